@@ -1,0 +1,68 @@
+"""Reliability of repairable, redundant systems by signal-flow graphs: formulas, numbers and diagrams."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from flowgraph import topologies
+    from flowgraph.analysis.limit import limit
+    from flowgraph.api import Model, load, models
+    from flowgraph.distributions import (
+        Distribution,
+        deterministic,
+        empirical,
+        erlang,
+        exponential,
+        gamma,
+        hyperexponential,
+        lognormal,
+        uniform,
+        weibull,
+    )
+    from flowgraph.errors import ModelError, Unsolvable
+    from flowgraph.model.formulas import general, s, t
+    from flowgraph.results import (
+        Check,
+        Comparison,
+        Derivation,
+        Limit,
+        Optimum,
+        Sensitivity,
+        Simulation,
+        Solution,
+        Sweep,
+    )
+    from flowgraph.symbolic.mason import MasonResult, mason
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Check", "Comparison", "Derivation", "Distribution", "Limit", "MasonResult", "Model", "ModelError", "Optimum",
+    "Sensitivity", "Simulation", "Solution", "Sweep", "Unsolvable", "deterministic", "empirical", "erlang",
+    "exponential", "gamma", "general", "hyperexponential", "limit", "load", "lognormal", "mason", "models", "s", "t",
+    "topologies", "uniform", "weibull",
+]  # fmt: skip
+
+# Names load on first use, so that `flowgraph --help` imports no numerical library.
+_HOMES = {
+    "analysis.limit": "limit",
+    "api": "Model load models",
+    "distributions": "Distribution deterministic empirical erlang exponential gamma hyperexponential lognormal uniform weibull",
+    "errors": "ModelError Unsolvable",
+    "model.formulas": "general s t",
+    "results": "Check Comparison Derivation Limit Optimum Sensitivity Simulation Solution Sweep",
+    "symbolic.mason": "MasonResult mason",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "topologies":
+        return import_module("flowgraph.topologies")
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"flowgraph.{module}"), name)
+    raise AttributeError(f"module 'flowgraph' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""The jobs a user asks for. Each picks its methods and returns a result."""

@@ -1,0 +1,155 @@
+"""Numbers by Mason's formula on the symbolic gains: a route that shares no kernel with `solve`."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import sympy as sp
+
+from flowgraph.analysis.derive import Deriver
+from flowgraph.analysis.solve import from_fraction, solve
+from flowgraph.arrays import Array
+from flowgraph.errors import Unsolvable
+from flowgraph.model.description import Description, State, Transition
+from flowgraph.model.formulas import fraction, to_node
+from flowgraph.model.process import closed_classes
+from flowgraph.model.reading import ONE
+from flowgraph.model.syntax import Expr, walk
+from flowgraph.model.values import Values
+from flowgraph.results import Number
+from flowgraph.symbolic.mason import mason
+from flowgraph.symbolic.measures import Equations
+
+MAX_STATES = 200
+BUDGET = 2000
+#: Transforms without a closed form are good to about this.
+_ERROR = 1e-11
+
+
+class ByMason:
+    def __init__(self, description: Description) -> None:
+        self.declared, values = description, Values(description)
+        used = {
+            name: values.law(name).phases
+            for name, declared in description.distributions.items()
+            if declared.family != "general"
+        }
+        self._pinned = [
+            {name for name, phases in used.items() if phases and len(phases.rates) <= most} for most in (1, 8)
+        ]
+
+    def _equations(self, long_run: bool) -> Any:
+        """With the general laws abstract if that gives formulas, else with small phase-type ones expanded."""
+        reason = Unsolvable("Clocks run together, so the gains are integrals.")
+        for laws in self._pinned:
+            pinned = frozenset({*self.declared.parameters, *laws})
+            try:
+                deriver = Deriver(
+                    replace(
+                        self.declared, pinned=pinned, max_states=min(MAX_STATES, self.declared.max_states)
+                    )
+                )
+                equations = deriver.long_run if long_run else deriver.first_passage
+            except Unsolvable as error:
+                reason = (
+                    error
+                    if "--max-states" not in str(error)
+                    else Unsolvable(f"The model has more than {MAX_STATES} states.")
+                )
+                continue
+            if not any(
+                value.has(sp.Integral)
+                for row in equations.kernel.at_zero.values()
+                for value in map(sp.S, row.values())
+            ):
+                return equations
+        raise reason
+
+    @cached_property
+    def first_passage(self) -> Any:
+        return self._equations(False)
+
+    def _gain(self, branches: list[tuple[Any, Any, Any]]) -> Any:
+        graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph([(a, b, {"gain": gain}) for a, b, gain in branches])
+        graph.add_nodes_from(("start", "end"))
+        found = mason(graph, "start", "end", budget=BUDGET)
+        if found.method != "mason":
+            raise Unsolvable(f"The flow graph has more than {BUDGET:,} paths, loops or sets of loops.")
+        return found.gain
+
+    @staticmethod
+    def _number(equations: Equations, expr: Any) -> Any:
+        return sp.Rational(equations.weigher.at_own_values(sp.S(expr)).evalf(120, maxn=2000))
+
+    def _reward(
+        self, equations: Equations, starts: dict[Any, Any], tally: dict[Any, Any], stop: Any = None
+    ) -> Any:
+        """The expected total of a tally is the gain to a sink that every point feeds with its share."""
+        gains = equations.gains(equations.kernel.at_zero)
+        branches = [(i, j, gain) for i, row in gains.items() for j, gain in row.items() if j != stop]
+        branches += [("start", key, weight) for key, weight in starts.items()] + [
+            (key, "end", value) for key, value in tally.items()
+        ]
+        return self._gain([(a, b, self._number(equations, gain)) for a, b, gain in branches])
+
+    def mttf(self) -> tuple[Number, Number]:
+        equations = self.first_passage
+        if not equations.is_certain:
+            return float("inf"), 0.0
+        return _bounded(
+            self._reward(equations, equations.kernel.initial, equations.tally([1] * equations.process.size))
+        )
+
+    def long_run(self) -> dict[str, tuple[Number, Number]]:
+        equations = self._equations(True)
+        process, classes = (
+            equations.process,
+            closed_classes(equations.source, equations.target, len(equations.points)),
+        )
+        if classes.max() > 0:
+            raise Unsolvable("The long run is not one closed class of states.")
+        hub = equations.points[int(classes.argmax())]
+        tallies = {
+            "unavailability": equations.tally((~process.up).astype(int).tolist()),
+            "failure_frequency": equations.tally(None, process.fails.astype(int).tolist()),
+            **{f"measures.{name}": equations.tally(reward[:, 0]) for name, reward in process.rewards.items()},
+            **{
+                f"measures.{name}": equations.tally(None, process.edges.counts[:, i, 0])
+                for i, name in enumerate(process.counted)
+            },
+        }
+        length = self._reward(equations, {hub: 1}, equations.tally([1] * process.size), hub)
+        return {
+            name: _bounded(self._reward(equations, {hub: 1}, tally, hub) / length)
+            for name, tally in tallies.items()
+        }
+
+    def down_at(self, times: Array) -> tuple[Array, Array]:
+        """The first-passage transform, inverted as the only gain of a two-state model."""
+        equations = self.first_passage
+        branches = [
+            (i, j, gain)
+            for i, row in equations.gains(equations.kernel.at_s).items()
+            for j, gain in row.items()
+        ]
+        branches += [("start", key, weight) for key, weight in equations.kernel.initial.items()]
+        node = to_node(self._gain(branches + [(key, "end", 1) for key in equations.down]))
+        if not equations.is_certain or any(part.op == "opaque" for part in walk(node)):
+            raise Unsolvable("The transform is not that of a proper distribution in closed form.")
+        single = Description(
+            parameters=self.declared.parameters,
+            distributions=self.declared.distributions,
+            initial={"up": ONE},
+            states={"up": State(), "down": State(up=False)},
+            transitions=(Transition("up", "down", gain=Expr(node)),),
+        )
+        solution = solve(single, times, ["unreliability"], "auto")
+        assert solution.unreliability is not None
+        return solution.unreliability, solution.error_estimates[
+            "unreliability"
+        ] + _ERROR * solution.unreliability
+
+
+def _bounded(value: Any) -> tuple[Number, Number]:
+    return from_fraction(fraction(value)), from_fraction(fraction(abs(value) * sp.Rational(_ERROR)))

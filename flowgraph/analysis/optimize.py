@@ -1,0 +1,154 @@
+"""`optimize`: a coarse scan of the whole box, then a local search from its best point."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import optimize as search
+
+from flowgraph import progress
+from flowgraph.analysis import probe
+from flowgraph.analysis.solve import from_fraction
+from flowgraph.analysis.sweep import exact
+from flowgraph.arrays import Array
+from flowgraph.errors import ModelError, Unsolvable, invalid
+from flowgraph.model import tree
+from flowgraph.model.description import Description
+from flowgraph.results import Frozen, Optimum
+
+MAX_WHOLE_POINTS = 2000
+MAX_CONTINUOUS = 6
+_SCAN = 33
+
+
+class _Objective:
+    """Continuous parameters run over [0, 1], on a log scale if their bounds are far apart."""
+
+    def __init__(
+        self, description: Description, result: str, sign: int, box: dict[str, tuple[Fraction, Fraction]]
+    ) -> None:
+        self.description, self.result, self.sign, self.box = description, result, sign, box
+        self.seen: dict[tuple[Any, ...], tuple[Fraction, Fraction] | None] = {}
+        self.reason = ""
+
+    def point(self, whole: dict[str, Fraction], place: Array) -> dict[str, Fraction]:
+        point = dict(whole)
+        for (name, (low, high)), share in zip(self.box.items(), np.clip(place, 0, 1).tolist(), strict=True):
+            inside = (
+                float(low) * float(high / low) ** share
+                if 0 < 30 * low < high
+                else float(low) + float(high - low) * share
+            )
+            point[name] = low if share == 0 else high if share == 1 else Fraction(f"{inside:.12g}")
+        return point
+
+    def cost(self, point: dict[str, Fraction]) -> tuple[Fraction, Fraction] | None:
+        if (key := tuple(point.items())) not in self.seen:
+            progress.advance("Searching", len(self.seen))
+            try:
+                with progress.listening(None):
+                    value, error = probe.sharp(probe.with_values(self.description, point), self.result)
+                self.seen[key] = (self.sign * value, error)
+            except (ModelError, Unsolvable) as problem:
+                self.seen[key], self.reason = None, str(problem)
+        return self.seen[key]
+
+    def search(self, whole: dict[str, Fraction]) -> None:
+        size = len(self.box)
+        per_axis = max(3, round(_SCAN ** (1 / size) + 2 * (size > 1))) if size else 1
+        places = [np.array(place) for place in itertools.product(np.linspace(0, 1, per_axis), repeat=size)]
+        costs = [
+            (found[0], i) for i, place in enumerate(places) if (found := self.cost(self.point(whole, place)))
+        ]
+        if not size or not costs or not (scale := sorted(costs)[min(2, len(costs) - 1)][0] - min(costs)[0]):
+            return
+        base, start = min(costs)[0], places[min(costs)[1]]
+
+        def relative(place: Any) -> float:
+            found = self.cost(self.point(whole, np.atleast_1d(place)))
+            return float(min((found[0] - base) / scale, Fraction(10**9))) if found else 1e9
+
+        reach = 1 / (per_axis - 1)
+        if size == 1:
+            bounds = (max(start[0] - reach, 0), min(start[0] + reach, 1))
+            search.minimize_scalar(relative, bounds=bounds, method="bounded", options={"xatol": 1e-8})
+        else:
+            simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, reach, -reach) / 2)])
+            options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": np.inf, "maxfev": 400 * size}
+            search.minimize(relative, start, method="Nelder-Mead", options=options)  # type: ignore[call-overload]
+
+    def resolution(self, best: dict[str, Fraction], name: str) -> float:
+        value, error = self.cost(best) or (Fraction(0), Fraction(0))
+        low, high = self.box[name]
+        step = (abs(best[name]) or high - low) / 10**8
+        while step < high - low:
+            sides = [
+                self.cost({**best, name: x})
+                for x in (best[name] - step, best[name] + step)
+                if low <= x <= high
+            ]
+            if all(side is None or side[0] - value > error + side[1] for side in sides):
+                break
+            step *= 10
+        return float(min(step, high - low))
+
+
+def optimize(
+    description: Description, result: str, bounds: Mapping[Any, tuple[Any, Any]], goal: str
+) -> Optimum:
+    goal = tree.choice(goal, "goal", ("max", "min"))
+    description = probe.as_parameters(description, [str(name) for name in bounds])
+    probe.split(description, result)
+    box = {}
+    for name, pair in bounds.items():
+        limits = [exact(description, value, str(name)) for value in tree.items(pair, str(name))]
+        if len(limits) != 2 or limits[0] >= limits[1]:
+            raise invalid(str(name), "give two bounds, the lower first.")
+        box[str(name)] = (limits[0], limits[1])
+    shaping = probe.shaping_names(description)
+    whole = {
+        n: range(int(a), int(b) + 1)
+        for n, (a, b) in box.items()
+        if n in shaping and a.denominator == b.denominator == 1
+    }
+    if not box:
+        raise invalid("optimize", "name at least one parameter and its bounds.")
+    if (
+        math.prod(r.stop - r.start for r in whole.values()) > MAX_WHOLE_POINTS
+        or len(box) - len(whole) > MAX_CONTINUOUS
+    ):
+        raise Unsolvable(
+            f"The limit is {MAX_WHOLE_POINTS:,} whole-number points and {MAX_CONTINUOUS} other parameters. Narrow the search."
+        )
+    sign = -1 if goal == "max" else 1
+    objective = _Objective(
+        description, result, sign, {name: pair for name, pair in box.items() if name not in whole}
+    )
+    for numbers in itertools.product(*whole.values()):
+        objective.search(dict(zip(whole, map(Fraction, numbers), strict=True)))
+    solved = {key: found for key, found in objective.seen.items() if found}
+    if not solved:
+        raise Unsolvable(f"No point could be solved. The last: {objective.reason}")
+    best = dict(min(solved, key=lambda key: solved[key][0]))
+    failed, evaluations = len(objective.seen) - len(solved), len(objective.seen)
+    resolution = {name: 0.0 if name in whole else objective.resolution(best, name) for name in box}
+    return Optimum(
+        title=description.title,
+        time_unit=description.time_unit,
+        result=result,
+        goal=goal,
+        value=from_fraction(sign * solved[tuple(best.items())][0]),
+        parameters=Frozen({name: int(best[name]) if name in whole else float(best[name]) for name in box}),
+        resolution=Frozen(resolution),
+        at_bound=tuple(
+            name
+            for name, pair in box.items()
+            if min(abs(best[name] - end) for end in pair) <= resolution[name]
+        ),
+        evaluations=evaluations,
+        notes=(f"{failed} points could not be solved and were passed over. The last: {objective.reason}",)
+        * bool(failed),
+    )

@@ -1,0 +1,95 @@
+"""What a diagram needs to know about a model: its listed states, regeneration points and routes."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from flowgraph.analysis.derive import symbolic_graph
+from flowgraph.errors import Unsolvable, invalid, unknown
+from flowgraph.model import graph as graphs
+from flowgraph.model import listing
+from flowgraph.model.description import Description, State, Transition
+from flowgraph.model.formulas import to_node
+from flowgraph.model.process import process_of
+from flowgraph.model.regeneration import ways_in
+from flowgraph.model.syntax import Expr
+from flowgraph.model.weights import Weigher
+from flowgraph.symbolic import working
+from flowgraph.symbolic.flow import flow_graph
+from flowgraph.symbolic.kernel import SymbolicKernel
+from flowgraph.symbolic.measures import FirstPassage
+
+
+def any_graph(description: Description) -> graphs.StateGraph:
+    """In symbols if it is small enough, so that no edge is lost to a value that happens to be zero."""
+    with suppress(Unsolvable):
+        return symbolic_graph(description)
+    return graphs.build(Weigher(description))
+
+
+def state_view(graph: graphs.StateGraph) -> dict[str, Any]:
+    fresh, aged = ({graph.name(state) for state in states} for states in ways_in(process_of(graph, True)))
+    return {
+        "description": listing.written_out(graph),
+        "fresh": fresh,
+        "aged": aged,
+        "variables": list(graph.description.variables),
+    }
+
+
+def flow_view(description: Description, long_run: bool) -> tuple[dict[str, Any], FirstPassage]:
+    kernel = SymbolicKernel(symbolic_graph(description), long_run, fold_branches=False)
+    graph, equations = flow_graph(kernel), FirstPassage(kernel)
+    listed = replace(
+        kernel.weigher.description,
+        states={name: State(data["up"], data.get("label", "")) for name, data in graph.nodes(data=True)},
+        transitions=tuple(
+            Transition(a, b, gain=Expr(to_node(gain))) for a, b, gain in graph.edges(data="gain")
+        ),
+        initial={
+            kernel.process.name(node): Expr(to_node(weight)) for (node, _), weight in kernel.initial.items()
+        },
+    )
+    numbers = {kernel.process.name(node): equations.numbers[node] for node, _ in equations.points}
+    return {
+        "description": listed,
+        "view": "flow",
+        "numbers": numbers,
+        "variables": list(listed.variables),
+    }, equations
+
+
+def route(wanted: str | Sequence[str], shown: Description, description: Description) -> list[str]:
+    """`P2` or `L1` as numbered in the working, or the states along the way."""
+    if (
+        isinstance(wanted, str)
+        and wanted not in shown.states
+        and (label := re.fullmatch(r"([PL])_?([0-9]+)", wanted))
+    ):
+        equations = flow_view(description, False)[1]
+        found = working.masons_working(equations)
+        routes = found.loops if label[1] == "L" else found.paths
+        if not 1 <= int(label[2]) <= len(routes):
+            raise invalid(
+                "highlight",
+                f"there is no {wanted}: the working has {len(found.paths)} paths and {len(found.loops)} loops.",
+            )
+        return list(working.route_names(equations, routes[int(label[2]) - 1].nodes, label[1] == "L"))
+    if isinstance(wanted, str):
+        wanted = (
+            [wanted]
+            if wanted in shown.states
+            else [name.strip() for name in wanted.split("->" if "->" in wanted else ",")]
+        )
+    states = list(map(str, wanted))
+    for name in states:
+        if name not in shown.states:
+            raise unknown("highlight", "state", name, shown.states)
+    for step in zip(states, states[1:], strict=False):
+        if not any((edge.source, edge.target) == step for edge in shown.transitions):
+            raise invalid(
+                "highlight", f"there is no branch {step[0]} -> {step[1]}. List the states in order."
+            )
+    return states

@@ -1,0 +1,112 @@
+"""Single numbers of a model by name: a scalar result, a measure, or a curve at a time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from flowgraph.analysis import keys
+from flowgraph.analysis.solve import Solver
+from flowgraph.errors import Unsolvable, invalid, unknown
+from flowgraph.model import syntax
+from flowgraph.model.description import SCALARS, Description
+from flowgraph.model.syntax import Expr
+from flowgraph.model.system import system_parts
+from flowgraph.model.validation import check_names
+from flowgraph.model.values import Values
+from flowgraph.model.weights import Weigher
+from flowgraph.results import Number
+
+_COMPLEMENTS = {"availability": "unavailability", "reliability": "unreliability"}
+
+
+def split(description: Description, result: str) -> tuple[str, float | None]:
+    """`reliability(100)` is the curve `reliability` at time 100."""
+    timed = re.fullmatch(r"(\w+)\((.*)\)", result)
+    name, curves = timed[1] if timed else result, [key for key in keys.CURVES if key != "accumulated"]
+    if not timed and name in curves and name not in description.measures:
+        raise invalid("result", f"'{name}' is a function of time. Write {name}(100) for its value at 100.")
+    if name not in (known := curves if timed else [*SCALARS, *description.measures]):
+        raise unknown("result", "result", name, known)
+    if not timed:
+        return name, None
+    check_names(Description(), expr := syntax.parse(timed[2], "result"))
+    time = float(Values(description).evaluate(expr))
+    keys.times_of(time)
+    return name, time
+
+
+def probe(description: Description, results: Sequence[str]) -> list[tuple[Number, Number] | Unsolvable]:
+    """The value and error of each result, or why it has none."""
+    solver = Solver(Weigher(description), with_spread=uses_spread(description, results))
+    found: list[tuple[Number, Number] | Unsolvable] = []
+    for name, time in (split(description, result) for result in results):
+        try:
+            if time is None:
+                found.append(solver.result(name))
+                continue
+            curve = solver.curves(name in keys.MISSION_CURVES, np.array([time])).named[name]
+            if np.isnan(curve.values[0]):
+                raise Unsolvable(f"{name} could not be resolved at t = {time:g}.")
+            found.append((float(curve.values[0]), float(curve.errors[0])))
+        except Unsolvable as reason:
+            found.append(reason)
+    return found
+
+
+def uses_spread(description: Description, results: Sequence[str]) -> bool:
+    return "ttf_std" in results or any(
+        m.expr and "ttf_std" in m.expr.names for m in description.measures.values()
+    )
+
+
+def sharp(description: Description, result: str) -> tuple[Fraction, Fraction]:
+    """A finite result as a fraction. One near 1 comes from its complement, so that differences keep their digits."""
+    name = split(description, result)[0]
+    other = _COMPLEMENTS.get(name) if name not in description.measures else None
+    found = probe(
+        description,
+        [result] + [result.replace(name, other)] if other and other not in description.measures else [result],
+    )
+    if isinstance(found[0], Unsolvable):
+        raise found[0]
+    if found[0][0] == float("inf"):
+        raise Unsolvable(f"{result} is infinite.")
+    if len(found) > 1 and not isinstance(found[1], Unsolvable) and found[1][0] < 0.5:
+        return 1 - Fraction(found[1][0]), Fraction(found[1][1])
+    return Fraction(found[0][0]), Fraction(found[0][1])
+
+
+def shaping_names(description: Description) -> set[str]:
+    """The parameters that decide which states there are, counting the phases of an Erlang law."""
+    exprs = [
+        *description.shaping(),
+        *(expr for kind, expr in system_parts(description.system or {}) if kind == "count"),
+    ]
+    exprs += [m.expr for m in description.measures.values() if m.expr and m.kind == "time_in"]
+    exprs += [Expr(d.arguments["shape"]) for d in description.distributions.values() if d.family == "erlang"]
+    return description.closure({name for expr in exprs for name in expr.names})
+
+
+def as_parameters(description: Description, names: Sequence[str]) -> Description:
+    """Make each `g.mean` among the names a parameter of that name, which the distribution then uses."""
+    parameters, distributions = dict(description.parameters), dict(description.distributions)
+    for name in names:
+        owner, dot, argument = name.partition(".")
+        if dot and owner in distributions:
+            declared = distributions[replace(description, distributions=distributions).original(owner)]
+            distributions[owner] = declared.with_argument(argument, Expr(syntax.name(name), name))
+            parameters[name] = Expr(declared.arguments[argument], declared.place)
+        elif name not in parameters:
+            arguments = [
+                f"{key}.{arg}" for key, declared in distributions.items() for arg in declared.arguments
+            ]
+            raise unknown("parameter", "parameter", name, [*parameters, *arguments])
+    return replace(description, parameters=parameters, distributions=distributions)
+
+
+def with_values(description: Description, values: dict[str, Fraction]) -> Description:
+    given = {name: Expr(syntax.number(value), f"setting {name}") for name, value in values.items()}
+    return replace(description, parameters={**description.parameters, **given})

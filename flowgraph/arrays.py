@@ -1,0 +1,24 @@
+"""The array type that every layer shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def sum_by(index: Array, values: Array, size: int) -> Array:
+    """Add the rows of `values` that share an index. Works on floats, formulas and big numbers."""
+    if values.dtype == float and values.shape[1:] == (1,):
+        return np.bincount(index, values[:, 0], size).astype(float)[:, None]
+    total = np.zeros((size, *values.shape[1:]), values.dtype)
+    np.add.at(total, index, values)
+    return total
+
+
+def spans(starts: Array, counts: Array) -> Array:
+    """The ranges start, start + 1, ... of the given lengths, one after another."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())

@@ -1,0 +1,44 @@
+"""The two ways in which flowgraph declines to answer."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ModelError(ValueError):
+    """Bad input. The message gives the place, the cause and the remedy."""
+
+
+class NoValue(ModelError):
+    """A number is needed, and the model has only a symbol."""
+
+
+class Unsolvable(RuntimeError):
+    """A valid model that the method cannot solve, or that is past a stated limit."""
+
+
+def invalid(place: str, message: str) -> ModelError:
+    return ModelError(f"{place}: {message}" if place else message)
+
+
+def unknown(place: str, kind: str, name: str, known: Iterable[str], remedy: str = "") -> ModelError:
+    """The error for a name that is not among `known`, with the nearest one as a suggestion."""
+    options = list(known)
+    folded = {option.casefold(): option for option in reversed(options)}
+    if near := get_close_matches(name.casefold()[:80], list(folded), n=1):
+        advice = f"Did you mean '{folded[near[0]]}'?"
+    elif options:
+        advice = f"Choose from {listing(options, 20)}. {remedy}"
+    else:
+        advice = remedy or "None is declared."
+    return invalid(place, f"no {kind} '{excerpt(name)}'. {advice}".strip())
+
+
+def listing(names: Iterable[str], most: int = 6) -> str:
+    items = list(names)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def excerpt(text: str, most: int = 60) -> str:
+    shown = text if len(text) <= most else text[: most - 3] + "..."
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in shown)

@@ -1,0 +1,87 @@
+"""A Markov chain in the PRISM language, which PRISM and Storm read. Clocks become their phases."""
+
+import re
+
+import numpy as np
+
+from flowgraph.arrays import Array
+from flowgraph.errors import Unsolvable, excerpt
+from flowgraph.model.graph import StateGraph
+from flowgraph.model.process import Process, expand, process_of
+
+MAX_EDGES = 500_000
+
+
+def _chain(graph: StateGraph) -> Process:
+    process = process_of(graph, True)
+    for clock in process.clocks:
+        if (phases := graph.weigher.phases(clock)) is None:
+            raise Unsolvable(
+                f"PRISM holds Markov chains only, and '{clock}' is not phase-type. Use --set to make it exponential, Erlang or hyperexponential."
+            )
+        process = expand(process, clock, phases)
+    if not process.is_markov:
+        raise Unsolvable(
+            "PRISM holds Markov chains only, and this model has gains. Write its edges as events."
+        )
+    if len(process.edges) > MAX_EDGES:
+        raise Unsolvable(
+            f"Export is limited to {MAX_EDGES:,} transitions, and there are {len(process.edges):,}. Reduce the model."
+        )
+    return process
+
+
+def _ascii(text: str) -> str:
+    return excerpt(text, 200).encode("ascii", "backslashreplace").decode()
+
+
+def write(graph: StateGraph) -> str:
+    process = _chain(graph)
+    edges, rates = process.edges, process.edges.weight[:, 0]
+    rows = [[(int(edges.target[e]), float(rates[e])) for e in leaving] for leaving in process.leaving]
+    names, down = [process.name(node) for node in range(process.size)], np.flatnonzero(~process.up).tolist()
+    rewards: dict[str, Array] = {name: reward[:, 0].astype(float) for name, reward in process.rewards.items()}
+    for name, counts in zip(process.counted, edges.counts[..., 0].T, strict=True):
+        rewards[name] = np.bincount(edges.source, rates * counts, process.size)
+    rewards = {
+        "time": np.ones(process.size),
+        "failures": np.bincount(edges.source, rates * process.fails, process.size),
+    } | {
+        "measure_" + re.sub(r"[^A-Za-z0-9_]", lambda c: f"u{ord(c[0]):x}", name): values
+        for name, values in rewards.items()
+    }
+    start, shares = int(process.initial[0]), process.initial_weight[:, 0]
+    if len(process.initial) > 1:
+        if len(set(process.up[process.initial])) > 1:
+            raise Unsolvable(
+                "PRISM has one initial state, and this model may start up or down. Choose one with --from."
+            )
+        # One uniformised step from the initial distribution: exact, and needs no extra time.
+        speed = 2 * max(sum(rate for _, rate in rows[node]) for node in process.initial) or 1.0
+        first = [
+            (j, float(p * rate))
+            for i, p in zip(process.initial.tolist(), shares, strict=True)
+            for j, rate in (*rows[i], (i, speed - sum(r for _, r in rows[i])))
+        ]
+        down += [process.size] * (start in down)
+        start, rows, names = process.size, [*rows, first], [*names, "the initial distribution"]
+        rewards = {
+            name: np.append(values, values[process.initial] @ shares) for name, values in rewards.items()
+        }
+    lines = [
+        f"// {_ascii(graph.description.title)}",
+        '// MTTF: R{"time"}=? [F "down"]    Unavailability: S=? ["down"]',
+        "ctmc",
+        "",
+    ]
+    lines += ["module system_model", f"  state : [0..{max(len(rows) - 1, 1)}] init {start};"]
+    for node, row in enumerate(rows):
+        moves = " + ".join(f"{rate!r} : (state'={target})" for target, rate in row or [(node, 1.0)])
+        lines.append(f"  [] state={node} -> {moves}; // {_ascii(names[node])}")
+    lines += ["endmodule", "", f'label "down" = {" | ".join(f"state={node}" for node in down) or "false"};']
+    for name, values in rewards.items():
+        items = [f"  state={node} : {value!r};" for node, value in enumerate(values.tolist()) if value] or [
+            "  true : 0;"
+        ]
+        lines += ["", f'rewards "{name}"', *(["  true : 1;"] if name == "time" else items), "endrewards"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""What a user declares: expressions, distributions, states, rules and their clock structure."""

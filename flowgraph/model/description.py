@@ -1,0 +1,154 @@
+"""A model as declared: plain, immutable and free of any numerical method."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from flowgraph.model.families import Declared
+from flowgraph.model.syntax import Expr
+
+FORMAT_VERSION = 1
+DEFAULT_MAX_STATES = 2_000_000
+
+#: The built-in scalar results, which a formula among the measures may use.
+FIRST_PASSAGE_SCALARS = ("mttf", "ttf_std", "failure_probability")
+LONG_RUN_SCALARS = (
+    "availability",
+    "unavailability",
+    "failure_frequency",
+    "mean_up_time",
+    "mean_down_time",
+)
+SCALARS = FIRST_PASSAGE_SCALARS + LONG_RUN_SCALARS
+
+
+@dataclass(frozen=True)
+class State:
+    up: bool = True
+    label: str = ""
+    holds: tuple[str, ...] = ()
+    place: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Transition:
+    """An edge between two named states, or a rule (`when`, `updates`) that generates edges."""
+
+    source: str = ""
+    target: str = ""
+    gain: Expr | None = None
+    rate: Expr | None = None
+    after: str | None = None
+    prob: Expr | None = None
+    restart: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    when: Expr | None = None
+    updates: Mapping[str, Expr] = field(default_factory=dict)
+    place: str = field(default="", compare=False)
+
+    @property
+    def takes_no_time(self) -> bool:
+        return self.gain is not None and "s" not in self.gain.names
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`time_in` and `average` give each state a value, by `expr` or by name in `states`."""
+
+    kind: Literal["time_in", "average", "count", "formula"]
+    expr: Expr | None = None
+    states: Mapping[str, Expr] = field(default_factory=dict)
+    events: tuple[str, ...] = ()
+    place: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`result = formula`. `where` names parts of the formula; `settings` apply to the model first."""
+
+    result: str
+    formula: Expr
+    source: str = ""
+    holds: bool | None = None
+    where: Mapping[str, Expr] = field(default_factory=dict)
+    settings: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Description:
+    title: str = ""
+    description: str = ""
+    source: str = ""
+    time_unit: str = ""
+    parameters: Mapping[str, Expr | None] = field(default_factory=dict)
+    distributions: Mapping[str, Declared] = field(default_factory=dict)
+
+    initial: Mapping[str, Expr] = field(default_factory=dict)
+    states: Mapping[str, State] = field(default_factory=dict)
+    transitions: tuple[Transition, ...] = ()
+
+    variables: Mapping[str, Expr] = field(default_factory=dict)
+    up: Expr | None = None
+    holds: Mapping[str, Expr] = field(default_factory=dict)
+
+    #: The checked `system` section, which `topology.lower` turns into rules.
+    system: Mapping[str, Any] | None = None
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    claims: tuple[Claim, ...] = ()
+
+    # The rest belongs to one use of the model and is not saved with it.
+    place: str = field(default="", compare=False)
+    #: Names given a value by the caller, which formulas therefore substitute.
+    pinned: frozenset[str] = frozenset()
+    start: str | None = None
+    targets: tuple[str, ...] = ()
+    max_states: int = DEFAULT_MAX_STATES
+    #: The caller's own sympy symbols, so that formulas come back in them.
+    symbols: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    def original(self, clock: str) -> str:
+        """The distribution whose law and symbol a clock shares."""
+        while self.distributions[clock].family == "same":
+            clock = self.distributions[clock].origin
+        return clock
+
+    def shaping(self) -> Iterator[Expr]:
+        """The expressions that decide which states and edges there are."""
+        yield from self.variables.values()
+        yield from self.holds.values()
+        if self.up:
+            yield self.up
+        for rule in self.transitions:
+            if rule.when:
+                yield rule.when
+            yield from rule.updates.values()
+
+    def weighing(self) -> Iterator[Expr]:
+        """The expressions that put numbers on states and edges."""
+        yield from self.initial.values()
+        for edge in self.transitions:
+            yield from (expr for expr in (edge.gain, edge.rate, edge.prob) if expr)
+        for measure in self.measures.values():
+            yield from measure.states.values()
+            if measure.expr:
+                yield measure.expr
+
+    def uses(self, name: str) -> frozenset[str]:
+        """The names that a parameter or distribution is written in."""
+        if declared := self.distributions.get(name):
+            if declared.family == "same":
+                return frozenset({declared.origin})
+            return frozenset(used for expr in declared.expressions() for used in expr.names)
+        value = self.parameters.get(name)
+        return value.names if value else frozenset()
+
+    def closure(self, names: set[str]) -> set[str]:
+        """The declared names among `names`, and all that they are written in."""
+        found: set[str] = set()
+        pending = list(names)
+        while pending:
+            name = pending.pop()
+            if name not in found and (name in self.parameters or name in self.distributions):
+                found.add(name)
+                pending.extend(self.uses(name))
+        return found

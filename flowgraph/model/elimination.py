@@ -1,0 +1,69 @@
+"""Removing nodes from a flow graph, over any kind of weight that can be added and multiplied.
+
+Taking out node k with self-loop q_kk adds q_ik q_kj / (1 - q_kk) to every branch i -> j.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+Row = dict[Any, Any]
+
+
+def add_to(row: Row, key: Hashable, weight: Any) -> None:
+    row[key] = row[key] + weight if key in row else weight
+
+
+def eliminate(
+    rows: dict[Any, Row],
+    nodes: Iterable[Hashable],
+    pivot: Callable[[Any, Row], Any],
+    keep: Callable[[Any], Any] = lambda weight: weight,
+) -> list[tuple[Any, Row, Any]]:
+    """Remove `nodes` from `rows` in place, the one that creates fewest branches first.
+
+    `pivot(node, row)` returns 1 - q_kk, or anything in proportion with the row. A weight about to be
+    reused passes through `keep`, which may name it. Ties go to the node least touched
+    so far, which takes every other node of a chain and so keeps formulas shallow.
+
+    Returns each node with its row and pivot when it went, for back-substitution.
+    """
+    steps = []
+    entering: dict[Any, dict[Any, None]] = defaultdict(dict)
+    for source, row in rows.items():
+        for target in row:
+            entering[target][source] = None
+    rank = {node: number for number, node in enumerate(nodes)}
+    depth = dict.fromkeys(rank, 0)
+
+    def cost(node: Any) -> tuple[int, int, int]:
+        loop = node in rows[node]
+        return max((len(entering[node]) - loop) * (len(rows[node]) - loop), 9), depth[node], -rank[node]
+
+    order = list(rank)
+    heap = [cost(node) for node in order]
+    heapq.heapify(heap)
+    while heap:
+        entry = heapq.heappop(heap)
+        node = order[-entry[2]]
+        if node not in rows or entry != cost(node):
+            continue
+        row = rows.pop(node)
+        sources = [source for source in entering.pop(node) if source != node]
+        divisor = pivot(node, row)
+        row.pop(node, None)
+        row = {target: keep(weight) for target, weight in row.items()} if sources else row
+        steps.append((node, row, divisor))
+        for target in row:
+            del entering[target][node]
+        for source in sources:
+            share = keep(rows[source].pop(node) / divisor)
+            for target, weight in row.items():
+                add_to(rows[source], target, share * weight)
+                entering[target][source] = None
+        for neighbour in dict.fromkeys([*sources, *row]):
+            if neighbour in rank and neighbour in rows:
+                depth[neighbour] = max(depth[neighbour], depth[node] + 1)
+                heapq.heappush(heap, cost(neighbour))
+    return steps

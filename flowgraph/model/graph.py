@@ -1,0 +1,321 @@
+"""The checked state graph, in arrays, however the model was declared."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flowgraph.arrays import Array, sum_by
+from flowgraph.errors import ModelError, Unsolvable, excerpt, invalid, unknown
+from flowgraph.model import syntax
+from flowgraph.model.description import Description, Measure, Transition
+from flowgraph.model.exploration import MAX_VALUE, Explorer
+from flowgraph.model.syntax import Expr
+from flowgraph.model.validation import check_names
+from flowgraph.model.weights import Weigher
+
+MAX_CLOCKS = 62
+
+
+@dataclass(frozen=True)
+class StateGraph:
+    """Edge e comes from `description.transitions[rule[e]]`.
+
+    Its weight is its rate, its share of a clock's firing, or its constant gain; 1 for any other
+    gain. Sets of clocks are bit masks over `clocks`.
+    """
+
+    weigher: Weigher
+    variables: Array
+    up: Array
+    held: Array
+    initial: Array
+    initial_weight: Array
+    source: Array
+    target: Array
+    rule: Array
+    weight: Array
+
+    @property
+    def description(self) -> Description:
+        return self.weigher.description
+
+    @property
+    def size(self) -> int:
+        return len(self.up)
+
+    @cached_property
+    def clocks(self) -> list[str]:
+        return clocks_of(self.description)
+
+    @cached_property
+    def _written(self) -> list[str]:
+        return list(self.description.states)
+
+    def name(self, state: int) -> str:
+        if self._written:
+            return self._written[state]
+        return _name(self.description, self.variables[state])
+
+    def find(self, name: str, place: str) -> int:
+        if self._written:
+            if name in self.description.states:
+                return self._written.index(name)
+        elif values := _assignment(self.description, name):
+            if len(rows := np.flatnonzero((self.variables == values).all(axis=1))):
+                return int(rows[0])
+        raise unknown(place, "state", name, map(self.name, range(min(self.size, 2000))))
+
+    def per_edge(self, attribute: Callable[[Transition], Any], dtype: Any) -> Array:
+        return np.array([attribute(rule) for rule in self.description.transitions], dtype)[self.rule]
+
+    def in_state(self, expr: Expr, state: int) -> Expr:
+        """An expression with the state's values in place of the variables."""
+        values = zip(self.description.variables, self.variables[state].tolist(), strict=True)
+        return expr.replace({name: syntax.number(value) for name, value in values})
+
+    @cached_property
+    def is_branch_point(self) -> Array:
+        instant = self.per_edge(lambda rule: rule.takes_no_time, bool)
+        result = np.zeros(self.size, bool)
+        if instant.any():
+            result[self.source[instant]] = True
+            result[self.source[~instant]] = False
+        return result
+
+    def reward(self, measure: Measure) -> Array:
+        """The value of a `time_in` or `average` measure in each state."""
+        columns = dict(zip(self.description.variables, self.variables.T, strict=True))
+        if measure.expr and measure.kind == "average":
+            return self.weigher.over(measure.expr, columns, self.size)
+        result = self.weigher.constant(0, self.size)
+        if measure.expr:
+            result[self.weigher.values.over(measure.expr, columns, self.size) != 0] = 1
+        for name, value in measure.states.items():
+            result[self.find(name, measure.place)] = self.weigher.scalar(value)[0]
+        return result
+
+
+def clocks_of(description: Description) -> list[str]:
+    clocks = list(dict.fromkeys(rule.after for rule in description.transitions if rule.after is not None))
+    if len(clocks) > MAX_CLOCKS:
+        raise Unsolvable(
+            f"The model has {len(clocks)} clocks; the limit is {MAX_CLOCKS}. Use rates for some."
+        )
+    return clocks
+
+
+def mask_of(names: tuple[str, ...], clocks: list[str]) -> int:
+    return sum(1 << bit for bit, clock in enumerate(clocks) if clock in names)
+
+
+def build(weigher: Weigher) -> StateGraph:
+    graph = _generated(weigher) if weigher.description.variables else _written_out(weigher)
+    _check_gain_states(graph)
+    _check_sums(graph)
+    return _retargeted(graph) if weigher.description.targets else graph
+
+
+def _name(description: Description, values: Array) -> str:
+    return ",".join(
+        f"{name}={value}" for name, value in zip(description.variables, values.tolist(), strict=True)
+    )
+
+
+def _assignment(description: Description, name: str) -> list[int] | None:
+    """The variables' values in a generated state's name."""
+    pairs = [re.fullmatch(r"\s*(\w+)\s*=\s*(-?[0-9]{1,9})\s*", part) for part in name.split(",")]
+    given = {pair[1]: int(pair[2]) for pair in pairs if pair}
+    if len(given) != len(pairs) or given.keys() != description.variables.keys():
+        return None
+    return [given[variable] for variable in description.variables]
+
+
+def _weights(
+    weigher: Weigher,
+    rule: Transition,
+    evaluate: Callable[[Expr], Array],
+    rows: int,
+    where: Callable[[int], str],
+) -> Array:
+    weight = weigher.constant(1, rows)
+    factors = {"rate": rule.rate, "probability": rule.prob, "gain": rule.gain if rule.takes_no_time else None}
+    for what, expr in factors.items():
+        if expr:
+            factor = evaluate(expr)
+            weigher.require_range(factor, expr, what, lambda row: f" in state {where(row)}")
+            weight = weight * factor
+    return weight
+
+
+def _written_out(weigher: Weigher) -> StateGraph:
+    description, clocks = weigher.description, clocks_of(weigher.description)
+    index = {name: i for i, name in enumerate(description.states)}
+    rows = [weigher.constant(0, 0)]
+    for edge in description.transitions:
+        vanishes = edge.gain is not None and weigher.vanishes(edge.gain)
+        weight = _weights(weigher, edge, weigher.scalar, 1, lambda _, name=edge.source: name)  # type: ignore[misc]
+        rows.append(weight * 0 if vanishes else weight)
+    weight = np.concatenate(rows)
+    kept = np.flatnonzero(weigher.positive(weight)).astype(np.int32)
+    ends = np.array([(index[e.source], index[e.target]) for e in description.transitions], np.int32)
+    source, target = ends.reshape(-1, 2)[kept].T
+    _check_emptied(description, set(kept.tolist()))
+    initial, initial_weight = _initial(weigher, index)
+    return StateGraph(
+        weigher,
+        np.zeros((len(index), 0), int),
+        np.array([state.up for state in description.states.values()]),
+        np.array([mask_of(state.holds, clocks) for state in description.states.values()], np.int64),
+        initial,
+        initial_weight,
+        source,
+        target,
+        kept,
+        weight[kept],
+    )
+
+
+def _check_emptied(description: Description, kept: set[int]) -> None:
+    """Shares that are all zero sum to 0, which dropping the edges would hide."""
+    groups: dict[tuple[str, str | None], list[int]] = {}
+    for number, edge in enumerate(description.transitions):
+        if edge.rate is None:
+            groups.setdefault((edge.source, edge.after), []).append(number)
+    for (state, clock), numbers in groups.items():
+        if clock is None and not kept.intersection(numbers):
+            raise _bad_sum(description.transitions[numbers[0]].place, state, clock, "0")
+
+
+def _initial(weigher: Weigher, index: Mapping[str, int]) -> tuple[Array, Array]:
+    description = weigher.description
+    if description.start is not None:
+        if description.start not in index:
+            raise unknown("start", "state", description.start, index)
+        return np.array([index[description.start]]), weigher.constant(1, 1)
+    shares = np.concatenate([weigher.scalar(expr) for expr in description.initial.values()])
+    for share, expr in zip(shares, description.initial.values(), strict=True):
+        weigher.require_range(share[None], expr, "probability", lambda _: "")
+    place = next((expr.place for expr in description.initial.values()), description.place)
+    weigher.require_one(
+        shares.sum(axis=0)[None],
+        lambda _, total: invalid(place, f"the initial probabilities sum to {total}. Make them sum to 1."),
+    )
+    kept = weigher.positive(shares)
+    return np.array([index[name] for name in description.initial])[kept], shares[kept]
+
+
+def _generated(weigher: Weigher) -> StateGraph:
+    description, explorer = weigher.description, Explorer(weigher)
+    blank = np.zeros((1, len(description.variables)), np.int64)
+    start = blank + [
+        int(explorer.whole(name, expr, blank)[0]) for name, expr in description.variables.items()
+    ]
+    if description.start is not None:
+        values = _assignment(description, description.start)
+        if values is None or max(map(abs, values)) > MAX_VALUE:
+            example = _name(description, start[0])
+            raise invalid(
+                "start", f"no state '{excerpt(description.start)}'. Give every variable, as in {example}."
+            )
+        start = blank + values
+    states = explorer.reachable(start)
+    order = np.argsort(keys := explorer.keys(states))
+    index = (keys[order], order)
+    empty = np.zeros(0, np.int32)
+    parts = [(empty, empty, empty, weigher.constant(0, 0))]
+    for number, rule in enumerate(description.transitions):
+        rows, weight = _rule_weights(explorer, rule, states)
+        target = explorer.locate(states, index, explorer.targets(rule, states[rows]))
+        parts.append((rows.astype(np.int32), target, np.full(len(rows), number, np.int32), weight))
+    held = np.zeros(len(states), np.int64)
+    for clock, condition in description.holds.items():
+        held[explorer.holds_in(condition, states)] |= mask_of((clock,), clocks_of(description))
+    up = explorer.holds_in(description.up, states) if description.up else np.ones(len(states), bool)
+    edges = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return StateGraph(weigher, states, up, held, np.zeros(1, int), weigher.constant(1, 1), *edges)
+
+
+def _rule_weights(explorer: Explorer, rule: Transition, states: Array) -> tuple[Array, Array]:
+    weigher, rows = explorer.weigher, explorer.guarded(rule, states)
+    columns = explorer.columns(states[rows])
+    weight = _weights(
+        weigher,
+        rule,
+        lambda expr: weigher.over(expr, columns, len(rows)),
+        len(rows),
+        lambda row: _name(weigher.description, states[rows[row]]),
+    )
+    kept = weigher.positive(weight)
+    return rows[kept], weight[kept]
+
+
+def _place(graph: StateGraph, edge: int) -> str:
+    return graph.description.transitions[graph.rule[edge]].place
+
+
+def _check_gain_states(graph: StateGraph) -> None:
+    is_gain = graph.per_edge(lambda rule: rule.gain is not None, bool)
+    if not is_gain.any():
+        return
+    has_gain = np.bincount(graph.source[is_gain], minlength=graph.size) > 0
+    for edge in np.flatnonzero(
+        is_gain & (np.bincount(graph.source[~is_gain], minlength=graph.size) > 0)[graph.source]
+    ):
+        raise invalid(
+            _place(graph, edge),
+            f"state '{graph.name(graph.source[edge])}' has both gains and events (rate, after). "
+            "Write all its edges one way.",
+        )
+    declared = np.array([bool(state.holds) for state in graph.description.states.values()] or False)
+    for state in np.flatnonzero(has_gain & ~graph.is_branch_point & ((graph.held != 0) | declared)):
+        raise invalid(
+            _place(graph, int(np.argmax(graph.source == state))),
+            f"state '{graph.name(state)}' has gains, so it cannot hold a clock. Write its edges as events.",
+        )
+
+
+def _bad_sum(place: str, state: str, clock: str | None, total: str) -> ModelError:
+    what = f"the probabilities after '{clock}' in" if clock else "the gains out of"
+    at_zero = "" if clock else " at s = 0"
+    return invalid(place, f"{what} state '{state}' sum to {total}{at_zero}. Make them sum to 1.")
+
+
+def bad_gain_sum(graph: StateGraph, state: int, total: str) -> ModelError:
+    return _bad_sum(_place(graph, int(np.argmax(graph.source == state))), graph.name(state), None, total)
+
+
+def _check_sums(graph: StateGraph) -> None:
+    """Shares of one clock, and the gains of a branch point. Other gains need their transforms."""
+    for clock in (None, *graph.clocks):
+        if clock is None:
+            edges = np.flatnonzero(graph.is_branch_point[graph.source])
+        else:
+            edges = np.flatnonzero(graph.per_edge(lambda rule, c=clock: rule.after == c, bool))  # type: ignore[misc]
+        states, first, inverse = np.unique(graph.source[edges], return_index=True, return_inverse=True)
+
+        def error(row: int, total: str, e: Array = edges[first], c: str | None = clock) -> ModelError:
+            return _bad_sum(_place(graph, e[row]), graph.name(graph.source[e[row]]), c, total)
+
+        graph.weigher.require_one(sum_by(inverse, graph.weight[edges], len(states)), error)
+
+
+def _retargeted(graph: StateGraph) -> StateGraph:
+    """Replace the down states by those that `targets` names, or describes by a condition."""
+    description, down = graph.description, np.zeros(graph.size, bool)
+    for target in description.targets:
+        if description.states:
+            names = [target] if target in description.states else map(str.strip, target.split(","))
+            down[[graph.find(name, "target") for name in names]] = True
+        elif _assignment(description, target):
+            down[graph.find(target, "target")] = True
+        else:
+            condition = syntax.parse(target, "target")
+            check_names(description, condition, description.variables)
+            down |= Explorer(graph.weigher).holds_in(condition, graph.variables)
+    if down.any() and graph.is_branch_point[down].all():
+        raise invalid("target", "a branch point is neither up nor down. Choose a state that takes time.")
+    return replace(graph, up=~down)

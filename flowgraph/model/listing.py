@@ -1,0 +1,128 @@
+"""A generated graph written out state by state, as a user could have written it."""
+
+from dataclasses import replace
+from fractions import Fraction
+from math import prod
+
+import numpy as np
+
+from flowgraph.errors import Unsolvable
+from flowgraph.model import syntax
+from flowgraph.model.description import Description, Measure, State
+from flowgraph.model.graph import StateGraph
+from flowgraph.model.reading import ONE
+from flowgraph.model.syntax import Expr, Node
+
+MAX_EDGES = 200_000
+
+
+def written_out(graph: StateGraph) -> Description:
+    description = graph.description
+    if len(graph.rule) > MAX_EDGES:
+        raise Unsolvable(
+            f"Listing is limited to {MAX_EDGES:,} transitions, and there are {len(graph.rule):,}. Keep the rules."
+        )
+    start = {graph.name(graph.initial[0]): ONE}
+    if description.states:
+        states = {
+            name: replace(state, up=bool(up))
+            for (name, state), up in zip(description.states.items(), graph.up, strict=True)
+        }
+        return replace(
+            description,
+            states=states,
+            initial=start if description.start is not None else description.initial,
+            start=None,
+            targets=(),
+        )
+    folder, names = _Folder(graph), [graph.name(state) for state in range(graph.size)]
+    edges = []
+    for edge in np.lexsort((graph.rule, graph.source)):
+        rule, state = description.transitions[graph.rule[edge]], graph.source[edge]
+        gain, rate, prob = (expr and folder.fold(expr, state) for expr in (rule.gain, rule.rate, rule.prob))
+        edges.append(
+            replace(
+                rule,
+                source=names[state],
+                target=names[graph.target[edge]],
+                gain=gain,
+                rate=rate,
+                prob=prob,
+                when=None,
+                updates={},
+            )
+        )
+    running = {(edge.source, edge.after) for edge in edges}
+    states = {}
+    for name, up, held in zip(names, graph.up.tolist(), graph.held.tolist(), strict=True):
+        holds = (
+            clock
+            for bit, clock in enumerate(graph.clocks)
+            if held >> bit & 1 and (name, clock) not in running
+        )
+        states[name] = State(up, holds=tuple(holds))
+    used = {event for edge in edges for event in edge.events}
+    return replace(
+        description,
+        variables={},
+        up=None,
+        holds={},
+        start=None,
+        targets=(),
+        initial=start,
+        states=states,
+        transitions=tuple(edges),
+        measures={
+            name: folder.measure(measure, names, used) for name, measure in description.measures.items()
+        },
+    )
+
+
+class _Folder:
+    """Puts in a state's variables and the parameters that shaped the graph, and does the arithmetic."""
+
+    def __init__(self, graph: StateGraph) -> None:
+        self.graph, self.values, description = graph, graph.weigher.values, graph.description
+        shaping = description.closure({name for expr in description.shaping() for name in expr.names})
+        self.fixed = {
+            name: syntax.number(self.values.name(name)) for name in shaping if name in description.parameters
+        }
+
+    def fold(self, expr: Expr, state: int) -> Expr:
+        return Expr(self._fold(self.graph.in_state(expr, state).replace(self.fixed).node), expr.place)
+
+    def _fold(self, node: Node) -> Node:
+        op, args = node
+        if op == "if" and (condition := self._fold(args[0])).op == "num":
+            return self._fold(args[1] if condition.args[0] else args[2])
+        if op in ("num", "name"):
+            return node
+        args = tuple(self._fold(arg) if isinstance(arg, Node) else arg for arg in args)
+        exact = op != "pow" and (
+            op != "call" or (args[0] in ("min", "max", "abs") and args[0] not in self.values.distributions)
+        )
+        if exact and all(arg.op == "num" for arg in args if isinstance(arg, Node)):
+            return syntax.number(self.values.evaluate(Expr(Node(op, args))))
+        if op != "product":
+            return Node(op, args)
+        factor, rest = (
+            prod((arg.args[0] for arg in args if arg.op == "num"), start=Fraction(1)),
+            [arg for arg in args if arg.op != "num"],
+        )
+        factors = [syntax.number(factor)] * (factor != 1) + rest * (factor != 0)
+        return factors[0] if len(factors) == 1 else Node(op, tuple(factors))
+
+    def measure(self, measure: Measure, names: list[str], events: set[str]) -> Measure:
+        if measure.kind == "count":
+            return replace(measure, events=tuple(event for event in measure.events if event in events))
+        if measure.kind == "formula" or not measure.expr:
+            return measure
+        if measure.kind == "time_in":
+            return replace(
+                measure,
+                expr=None,
+                states={names[i]: ONE for i in np.flatnonzero(self.graph.reward(measure)[:, 0])},
+            )
+        return replace(
+            measure, expr=None, states={name: self.fold(measure.expr, i) for i, name in enumerate(names)}
+        )

@@ -1,0 +1,327 @@
+"""The stochastic process of a state graph: what every solver starts from.
+
+Branch points are folded into the edges that pass through them, and a phase-type clock can be
+traded for extra nodes. A node is therefore a state together with the phases of such clocks.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from flowgraph.arrays import Array, spans
+from flowgraph.errors import Unsolvable, invalid, listing
+from flowgraph.model.elimination import Row, add_to, eliminate
+from flowgraph.model.graph import StateGraph, mask_of
+from flowgraph.model.laws import Phases
+from flowgraph.model.syntax import Expr
+
+NONE = -1
+
+
+@dataclass(frozen=True)
+class Edges:
+    """`clock` is the bit of the clock that fires and `gain` the graph's edge with the gain, or NONE.
+
+    `counts` holds the expected number of each `count` measure's events on the edge.
+    """
+
+    source: Array
+    target: Array
+    weight: Array
+    clock: Array
+    gain: Array
+    restart: Array
+    counts: Array
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def take(self, index: Array) -> "Edges":
+        return Edges(*(column[index] for column in vars(self).values()))
+
+    def joined(self, other: "Edges") -> "Edges":
+        return Edges(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+@dataclass(frozen=True)
+class Process:
+    graph: StateGraph
+    #: The state of each node.
+    state: Array
+    held: Array
+    initial: Array
+    initial_weight: Array
+    edges: Edges
+    counted: tuple[str, ...] = ()
+    expanded: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.state)
+
+    @cached_property
+    def up(self) -> Array:
+        return np.asarray(self.graph.up[self.state])
+
+    @cached_property
+    def running(self) -> Array:
+        result = np.zeros(self.size, np.int64)
+        timed = self.edges.clock != NONE
+        np.bitwise_or.at(result, self.edges.source[timed], np.int64(1) << self.edges.clock[timed])
+        return result
+
+    @cached_property
+    def active(self) -> Array:
+        return np.asarray(self.running | self.held)
+
+    @cached_property
+    def clocks(self) -> list[str]:
+        return self.clock_names(int(np.bitwise_or.reduce(self.running)))
+
+    @property
+    def is_markov(self) -> bool:
+        return not self.clocks and not (self.edges.gain != NONE).any()
+
+    @cached_property
+    def fails(self) -> Array:
+        """Whether each edge takes the system down."""
+        return np.asarray(self.up[self.edges.source] & ~self.up[self.edges.target])
+
+    @cached_property
+    def leaving(self) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in range(self.size)]
+        for edge, source in enumerate(self.edges.source.tolist()):
+            found[source].append(edge)
+        return found
+
+    def clock_names(self, mask: int) -> list[str]:
+        return [clock for bit, clock in enumerate(self.graph.clocks) if mask >> bit & 1]
+
+    def name(self, node: int) -> str:
+        """The state's name; its later phases are numbered."""
+        phase = node - int(np.searchsorted(self.state, self.state[node]))
+        return self.graph.name(self.state[node]) + (f"#{phase + 1}" if phase else "")
+
+    def gain(self, edge: int) -> Expr:
+        origin = self.edges.gain[edge]
+        expr = self.graph.description.transitions[self.graph.rule[origin]].gain
+        assert expr is not None
+        return self.graph.in_state(expr, self.graph.source[origin])
+
+    @cached_property
+    def rewards(self) -> Mapping[str, Array]:
+        """Each `time_in` and `average` measure's value by node."""
+        measures = self.graph.description.measures.items()
+        return {n: self.graph.reward(m)[self.state] for n, m in measures if m.kind in ("time_in", "average")}
+
+
+def process_of(graph: StateGraph, long_run: bool, fold_branches: bool = True) -> Process:
+    """With `long_run` false, the down states absorb."""
+    measures = graph.description.measures if long_run else {}
+    counted = {name: set(m.events) for name, m in measures.items() if m.kind == "count"}
+    counts = np.zeros((len(graph.rule), len(counted), graph.weigher.width), graph.weigher.dtype)
+    for column, events in enumerate(counted.values()):
+        counts[:, column] = graph.per_edge(lambda r, e=events: len(e.intersection(r.events)), int)[:, None]  # type: ignore[misc]
+    timed_gain = graph.per_edge(lambda rule: rule.gain is not None, bool)
+    mask_type = np.min_scalar_type(-(1 << len(graph.clocks)))
+    edges = Edges(
+        graph.source,
+        graph.target,
+        graph.weight,
+        graph.per_edge(lambda r: NONE if r.after is None else graph.clocks.index(r.after), np.int8),
+        np.where(timed_gain, np.arange(len(timed_gain), dtype=np.int32), np.int32(NONE)),
+        graph.per_edge(lambda rule: mask_of(rule.restart, graph.clocks), mask_type),
+        counts,
+    )
+    if (instant := graph.per_edge(lambda rule: rule.takes_no_time, bool)).any():
+        # A constant gain is carried by its expression, like any other.
+        plain = instant & ~graph.is_branch_point[graph.source] if fold_branches else instant
+        edges = replace(edges, weight=np.where(plain[:, None], 1, edges.weight))
+    process = Process(
+        graph, np.arange(graph.size), graph.held, graph.initial, graph.initial_weight, edges, tuple(counted)
+    )
+    if fold_branches and graph.is_branch_point.any():
+        process = _fold_branch_points(process)
+    if not long_run:
+        live = graph.up | graph.is_branch_point
+        edges = process.edges.take(live[process.edges.source])
+        process = replace(process, edges=edges, held=np.where(live, process.held, 0))
+    return _forget_idle(_reachable(process))
+
+
+def _forget_idle(process: Process) -> Process:
+    """Stop holding a clock where it can never resume, so that every stay has an end."""
+    held, edges = process.held.copy(), process.edges
+    for bit in range(int(np.bitwise_or.reduce(held)).bit_length()):
+        keeps = (process.active[edges.source] >> bit & 1 == 1) & (edges.restart >> bit & 1 == 0)
+        runs = np.flatnonzero(process.running >> bit & 1)
+        held[~reached_from(runs, edges.target[keeps], edges.source[keeps], process.size)] &= ~(1 << bit)
+    return replace(process, held=held)
+
+
+def pattern(source: Array, target: Array, size: int) -> Any:
+    return sparse.csr_array((np.ones(len(source), bool), (source, target)), shape=(size, size))
+
+
+def reached_from(starts: Array, source: Array, target: Array, size: int) -> Array:
+    """Which nodes a path leads to from any of `starts`."""
+    links = pattern(np.append(source, np.full(len(starts), size)), np.append(target, starts), size + 1)
+    reached = np.zeros(size + 1, bool)
+    reached[csgraph.breadth_first_order(links, size, return_predecessors=False)] = True
+    return reached[:size]
+
+
+def closed_classes(source: Array, target: Array, size: int) -> Array:
+    """Each node's closed class, numbered from 0, or NONE for a transient node."""
+    count, label = csgraph.connected_components(pattern(source, target, size), connection="strong")
+    closed = np.ones(count, bool)
+    closed[label[source[label[source] != label[target]]]] = False
+    return np.asarray(np.where(closed, np.cumsum(closed) - 1, NONE)[label])
+
+
+def _reachable(process: Process) -> Process:
+    kept = reached_from(process.initial, process.edges.source, process.edges.target, process.size)
+    if kept.all():
+        return process
+    number = (np.cumsum(kept) - 1).astype(np.int32)
+    edges = process.edges.take(kept[process.edges.source])
+    return replace(
+        process,
+        state=process.state[kept],
+        held=process.held[kept],
+        initial=number[process.initial],
+        edges=replace(edges, source=number[edges.source], target=number[edges.target]),
+    )
+
+
+def _outcomes(process: Process) -> dict[int, Row]:
+    """For each branch point, the chance of each (state, restarted clocks) and the expected counts."""
+    graph, edges, branching = process.graph, process.edges, process.graph.is_branch_point
+    classes = closed_classes(edges.source, edges.target, process.size)
+    for trapped in np.setdiff1d(classes[branching], np.append(classes[~branching], NONE)):
+        names = listing(f"'{graph.name(state)}'" for state in np.flatnonzero(classes == trapped))
+        message = f"the branch points {names} form a closed cycle that takes no time. Add a way out."
+        raise invalid(graph.description.place, message)
+    points = np.flatnonzero(branching).tolist()
+    rows: dict[Any, Row] = {point: {("via", point, 0): graph.weigher.constant(1, 1)[0]} for point in points}
+    pending = [("via", point, 0) for point in points]
+    while pending:
+        if (key := pending.pop()) in rows:
+            continue
+        rows[key] = {}
+        for edge in process.leaving[key[1]]:
+            target = int(edges.target[edge])
+            after = ("via" if branching[target] else "to", target, key[2] | int(edges.restart[edge]))
+            add_to(rows[key], after, edges.weight[edge])
+            add_to(rows[key], ("count",), edges.weight[edge] * edges.counts[edge])
+            pending += [after] * bool(branching[target])
+    inner = [key for key in rows if isinstance(key, tuple)]
+    eliminate(rows, inner, lambda node, row: sum(w for k, w in row.items() if k not in (node, ("count",))))
+    return rows
+
+
+def _fold_branch_points(process: Process) -> Process:
+    edges, branching, outcomes = process.edges, process.graph.is_branch_point, _outcomes(process)
+    ends = {
+        point: [(k[1], k[2], w) for k, w in row.items() if k[0] == "to"] for point, row in outcomes.items()
+    }
+    edges = edges.take(~branching[edges.source])
+    entering = np.flatnonzero(branching[edges.target])
+    through = edges.take(
+        np.repeat(entering, [len(ends[point]) for point in edges.target[entering]]).astype(int)
+    )
+    if len(through):
+        targets, restarts, shares = zip(
+            *(end for point in edges.target[entering] for end in ends[point]), strict=True
+        )
+        through = replace(
+            through,
+            target=np.array(targets, np.int32),
+            weight=through.weight * np.array(shares),
+            restart=through.restart | np.array(restarts, through.restart.dtype),
+            counts=through.counts + np.array([outcomes[point][("count",)] for point in through.target]),
+        )
+    initial: Row = {}
+    for node, weight in zip(process.initial.tolist(), process.initial_weight, strict=True):
+        for target, _, share in ends.get(node, [(node, 0, 1)]):
+            add_to(initial, target, weight * share)
+    return replace(
+        process,
+        edges=edges.take(~branching[edges.target]).joined(through),
+        initial=np.array(list(initial)),
+        initial_weight=np.array(list(initial.values())),
+    )
+
+
+def expand(process: Process, clock: str, phases: Phases) -> Process:
+    """Replace a clock by exponential phases: one node per phase wherever it runs or is held."""
+    bit, count, edges = process.graph.clocks.index(clock), len(phases.rates), process.edges
+    active = (process.active >> bit & 1).astype(bool)
+    copies = np.where(active, count, 1)
+    if copies.sum() > (limit := process.graph.description.max_states):
+        raise Unsolvable(
+            f"The phases of '{clock}' pass the limit of {limit:,} states (--max-states). Use simulate."
+        )
+    first = (np.cumsum(copies) - copies).astype(np.int32)
+    rates, entry = np.array(phases.rates), np.array(phases.entry)
+    doors = 1 if phases.in_series else count
+
+    def enter(nodes: Array, weight: Array, fresh: Array) -> tuple[Array, Array, Array]:
+        """Split each fresh entry over the first phases: the row, the phase and the weight."""
+        ways = np.where(fresh & active[nodes], doors, 1)
+        row, phase = np.repeat(np.arange(len(nodes)), ways), spans(np.zeros(len(nodes), int), ways)
+        return row, phase, np.where((ways[row] > 1)[:, None], weight[row] * entry[phase], weight[row])
+
+    last_only = (edges.clock == bit) & phases.in_series
+    repeats = np.where(last_only, 1, copies[edges.source])
+    phase = spans(np.where(last_only, count - 1, 0), repeats)
+    edges = edges.take(np.repeat(np.arange(len(edges)), repeats))
+    fires = edges.clock == bit
+    kept = active[edges.source] & active[edges.target] & ~fires & (edges.restart >> bit & 1 == 0)
+    weight = np.where(fires[:, None], edges.weight * rates[phase], edges.weight)
+    row, door, weight = enter(edges.target, weight, ~kept)
+    edges = replace(
+        edges.take(row),
+        source=(first[edges.source] + phase)[row].astype(np.int32),
+        target=((first[edges.target] + phase * kept)[row] + door).astype(np.int32),
+        weight=weight,
+        clock=np.where(fires, NONE, edges.clock).astype(np.int8)[row],
+    )
+    if phases.in_series and count > 1:
+        edges = edges.joined(_stages(edges, first[(process.running >> bit & 1).astype(bool)], rates))
+    row, door, initial_weight = enter(
+        process.initial, process.initial_weight, np.ones(len(process.initial), bool)
+    )
+    weigher = process.graph.weigher
+    starts = weigher.positive(initial_weight)
+    return _reachable(
+        replace(
+            process,
+            state=np.repeat(process.state, copies),
+            held=np.repeat(process.held & ~(1 << bit), copies),
+            initial=(first[process.initial][row] + door)[starts],
+            initial_weight=initial_weight[starts],
+            edges=edges if doors == 1 else edges.take(weigher.positive(edges.weight)),
+            expanded=(*process.expanded, clock),
+        )
+    )
+
+
+def _stages(like: Edges, firsts: Array, rates: Array) -> Edges:
+    """The edges from each phase to the next."""
+    stage = np.tile(np.arange(len(rates) - 1), len(firsts))
+    source = (np.repeat(firsts, len(rates) - 1) + stage).astype(np.int32)
+    return Edges(
+        source,
+        source + 1,
+        rates[stage],
+        np.full(len(source), NONE, np.int8),
+        np.full(len(source), NONE, np.int32),
+        np.zeros(len(source), like.restart.dtype),
+        np.zeros((len(source), *like.counts.shape[1:]), like.counts.dtype),
+    )

@@ -1,0 +1,296 @@
+"""The expression language: a whitelist parser, and a printer that it reads back.
+
+User text becomes a tree of `Node`s here and is never executed.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flowgraph.errors import ModelError, excerpt, invalid
+
+MAX_LENGTH = 200_000
+MAX_DEPTH = 100
+MAX_DIGITS = 1000
+
+KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
+RESERVED = KEYWORDS | {"s", "t"}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+_PASTED = {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*"}
+_PASTED |= {"÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "\u200b": "", "\ufeff": "", "\xad": ""}
+_TRANSLATION = str.maketrans(_PASTED)
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"({_NUMBER})|({_NAME})|(\*\*|[<>=!]=|[-+*/^<>(),\[\]=])|(\S)")
+
+_LEVEL = {"if": 1, "or": 2, "and": 3, "not": 4, "sum": 6, "product": 7, "neg": 8, "pow": 9}
+_LEVEL |= dict.fromkeys(COMPARISONS, 5)
+_INFIX = {"+": "sum", "-": "sum", "*": "product", "/": "product", "**": "pow", "^": "pow"}
+_INFIX |= {word: word for word in ("if", "or", "and", *COMPARISONS)}
+
+
+class Node(NamedTuple):
+    """One operation. Sums and products are flat: a - b/c is sum(a, neg(product(b, inv(c)))).
+
+    "opaque" wraps a part of a derived formula that can be shown but is not in the language.
+    """
+
+    op: str
+    args: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Expr:
+    """An expression, and where the user wrote it."""
+
+    node: Node
+    place: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        return unparse(self.node)
+
+    @property
+    def names(self) -> frozenset[str]:
+        """Every name used, called ones included."""
+        return frozenset(n.args[0] for n in walk(self.node) if n.op in ("name", "call"))
+
+    def replace(self, names: Mapping[str, Node]) -> "Expr":
+        return Expr(substitute(self.node, names), self.place)
+
+
+def number(value: Fraction | int) -> Node:
+    return Node("num", (Fraction(value),))
+
+
+def name(text: str) -> Node:
+    return Node("name", (text,))
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(_NAME, text) is not None
+
+
+def walk(node: Node) -> Iterator[Node]:
+    pending = [node]
+    while pending:
+        current = pending.pop()
+        yield current
+        pending.extend(arg for arg in current.args if isinstance(arg, Node))
+
+
+def substitute(node: Node, names: Mapping[str, Node]) -> Node:
+    if node.op == "name":
+        return names.get(node.args[0], node)
+    return Node(node.op, tuple(substitute(a, names) if isinstance(a, Node) else a for a in node.args))
+
+
+def parse(text: str, place: str = "") -> Expr:
+    """Read an expression.
+
+    >>> print(parse("2 × λ^2 − g(s+λ)"))
+    2*λ^2 - g(s + λ)
+    """
+    return Expr(_Parser(text, place).whole(), place)
+
+
+class _Parser:
+    """Precedence climbing, with Python's precedences."""
+
+    def __init__(self, text: str, place: str) -> None:
+        self.text, self.place = text.translate(_TRANSLATION).strip(), place
+        if len(text) > MAX_LENGTH:
+            raise self.error(f"it is longer than {MAX_LENGTH:,} characters. Name its parts as parameters")
+        self.tokens: list[str] = []
+        for match in _TOKEN.finditer(self.text):
+            if match[4]:
+                raise self.error(_stray(match[4]))
+            self.tokens.append(match[0])
+        self.tokens.append("")
+        self.position = 0
+
+    def error(self, cause: str) -> ModelError:
+        return invalid(self.place, f"cannot read '{excerpt(self.text)}': {cause}.")
+
+    @property
+    def token(self) -> str:
+        return self.tokens[self.position]
+
+    def take(self) -> str:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def expect(self, wanted: str) -> None:
+        if self.token != wanted:
+            raise self.unexpected(f"'{wanted}'" if wanted else "the end")
+        self.position += 1
+
+    def unexpected(self, wanted: str) -> ModelError:
+        token, before = self.token, self.tokens[self.position - 1]
+        if not token:
+            return self.error(f"it ends where {wanted} should follow. Complete it")
+        if token == "," and before[:1].isdigit() and self.tokens[self.position + 1][:1].isdigit():
+            return self.error(
+                "a comma in a number may mark decimals or thousands. "
+                "Write a decimal point and no separator, as in 1.5 or 1000"
+            )
+        if token == "=":
+            return self.error("a single '=' is not a comparison. Write '=='")
+        if before[:1].isdigit() and token[0].isdigit():
+            return self.error(f"'{before}' and '{token}' are two numbers. Join them, or put a sign between")
+        if (token == "(" or token[0].isalnum()) and (before == ")" or before[:1].isalnum()):
+            return self.error(
+                f"there is no sign between '{before}' and '{token}'. "
+                f"Write {before}*{token} for a product; leave out units"
+            )
+        return self.error(f"found '{token}' where {wanted} should be")
+
+    def whole(self) -> Node:
+        node = self.expression(0, 0)
+        self.expect("")
+        return node
+
+    def expression(self, floor: int, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise self.error(f"it nests deeper than {MAX_DEPTH} levels. Name its parts as parameters")
+        left = self.operand(depth)
+        while (op := _INFIX.get(self.token)) and _LEVEL[op] > floor:
+            level = _LEVEL[op]
+            if op == "pow":
+                self.take()
+                left = Node(op, (left, self.expression(_LEVEL["product"], depth + 1)))
+            elif op == "if":
+                self.take()
+                condition = self.expression(level, depth + 1)
+                self.expect("else")
+                left = Node(op, (condition, left, self.expression(0, depth + 1)))
+            else:
+                left = self.chain(left, op, depth)
+        return left
+
+    def chain(self, first: Node, op: str, depth: int) -> Node:
+        level, items, signs = _LEVEL[op], [first], []
+        while _LEVEL.get(_INFIX.get(self.token, "")) == level:
+            signs.append(self.take())
+            item = self.expression(level, depth + (op != "product"))
+            wrapper = {"-": "neg", "/": "inv"}.get(signs[-1])
+            items.append(Node(wrapper, (item,)) if wrapper else item)
+        if op not in COMPARISONS:
+            return Node(op, tuple(items))
+        pairs = [Node(sign, (items[i], items[i + 1])) for i, sign in enumerate(signs)]
+        return pairs[0] if len(pairs) == 1 else Node("and", tuple(pairs))
+
+    def operand(self, depth: int) -> Node:
+        token = self.token
+        if token in ("-", "+", "not"):
+            self.take()
+            inner = self.expression(_LEVEL["not" if token == "not" else "neg"], depth + 1)
+            return inner if token == "+" else Node("not" if token == "not" else "neg", (inner,))
+        if token == "(":
+            self.take()
+            inner = self.expression(0, depth + 1)
+            self.expect(")")
+            return inner
+        if token == "[":
+            self.take()
+            return Node("list", self.items("]", depth))
+        if re.fullmatch(_NUMBER, token):
+            exponent = self.take().lower().partition("e")[2] or "0"
+            if len(token) > MAX_DIGITS or abs(int(exponent)) > MAX_DIGITS:
+                raise self.error(f"a number is limited to {MAX_DIGITS} digits and exponent ±{MAX_DIGITS}")
+            return number(Fraction(token))
+        if not is_name(token) or token in KEYWORDS:
+            raise self.unexpected("a number or a name")
+        self.take()
+        if self.token != "(":
+            return name(token)
+        self.take()
+        return Node("call", (token, *self.items(")", depth)))
+
+    def items(self, closer: str, depth: int) -> tuple[Node, ...]:
+        found = []
+        while self.token != closer:
+            if self.token and self.tokens[self.position + 1] == "=" and is_name(self.token):
+                key, _ = self.take(), self.take()
+                found.append(Node("keyword", (key, self.expression(0, depth + 1))))
+            else:
+                found.append(self.expression(0, depth + 1))
+            if self.token != closer:
+                if self.token != ",":
+                    raise self.unexpected(f"'{closer}'")
+                self.take()
+                if re.fullmatch(r"0[0-9]+", self.token):
+                    self.position -= 1
+                    raise self.unexpected(f"'{closer}'")
+        self.take()
+        return tuple(found)
+
+
+def _stray(character: str) -> str:
+    if character in _SUPERSCRIPTS + "⁻":
+        return "a raised digit is not read as a power. Write x^2 or 1e-3"
+    if character == "%":
+        return "'%' is not an operation. Write 5% as 0.05"
+    return (
+        f"'{excerpt(character)}' is not part of an expression. "
+        "Use numbers, names, + - * / ^, comparisons and functions; code is never run"
+    )
+
+
+def decimal_text(value: Fraction) -> str | None:
+    """The exact decimal form of a non-negative fraction, if it has one."""
+    rest, places = value.denominator, 0
+    for prime in (2, 5):
+        count = 0
+        while rest % prime == 0:
+            rest, count = rest // prime, count + 1
+        places = max(places, count)
+    if rest != 1:
+        return None
+    digits = str(value.numerator * 10**places // value.denominator)
+    if places - len(digits) >= 4:
+        mantissa = f"{digits[0]}.{digits[1:]}".rstrip(".")
+        return f"{mantissa}e-{places - len(digits) + 1}"
+    digits = digits.zfill(places + 1)
+    return f"{digits[:-places]}.{digits[-places:]}" if places else digits
+
+
+def unparse(node: Node, floor: int = 0) -> str:
+    """Write a tree as text, in brackets if it binds no tighter than `floor`."""
+    op, args = node
+    level = _LEVEL.get(op, 10)
+    if op == "num":
+        if args[0] < 0:
+            return unparse(Node("neg", (number(-args[0]),)), floor)
+        text = decimal_text(args[0]) or str(args[0])
+        level = _LEVEL["product"] if "/" in text else level
+    elif op in ("name", "opaque"):
+        text = str(args[0])
+    elif op == "keyword":
+        text = f"{args[0]}={unparse(args[1])}"
+    elif op == "call":
+        text = f"{args[0]}({', '.join(map(unparse, args[1:]))})"
+    elif op == "list":
+        text = f"[{', '.join(map(unparse, args))}]"
+    elif op == "inv":
+        text, level = "1/" + unparse(args[0], _LEVEL["product"]), _LEVEL["product"]
+    elif op == "neg" and args[0].op == "product":
+        text, level = "-" + unparse(args[0]), _LEVEL["product"]
+    elif op in ("neg", "not"):
+        text = ("-" if op == "neg" else "not ") + unparse(args[0], level)
+    elif op == "pow":
+        text = f"{unparse(args[0], level)}^{unparse(args[1], level)}"
+    elif op == "if":
+        text = f"{unparse(args[1], level)} if {unparse(args[0], level)} else {unparse(args[2])}"
+    elif op in ("sum", "product"):
+        inverse, signs = ("neg", (" + ", " - ")) if op == "sum" else ("inv", ("*", "/"))
+        text = unparse(args[0], level if args[0].op not in ("inv", "neg") else 0)
+        for arg in args[1:]:
+            flipped = arg.op == inverse
+            text += signs[flipped] + unparse(arg.args[0] if flipped else arg, level)
+    else:
+        text = f" {op} ".join(unparse(arg, level) for arg in args)
+    return f"({text})" if level <= floor else text

@@ -1,0 +1,206 @@
+"""The `system` section: a redundant system in an engineer's words, read and checked.
+
+`topology.lower` turns it into rules. The checked form keeps the user's own nesting, with an
+`Expr` for each number or distribution, so that it can be written back as it was.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from flowgraph.errors import invalid
+from flowgraph.model import tree
+from flowgraph.model.syntax import Expr
+from flowgraph.model.tree import place_of
+
+# A key's kind: "count" shapes the graph; "law" and "life" name distributions.
+_COMPONENT: dict[str, Any] = {
+    "failure_rate": "number",
+    "life": "life",
+    "standby_failure_rate": "number",
+    "standby_life": "life",
+    "repair_rate": "number",
+    "repair_time": "law",
+    "priority": "count",
+}
+_MAINTENANCE: dict[str, Any] = {
+    "rate": "number",
+    "interval": "life",
+    "end_rate": "number",
+    "duration": "law",
+    "needs_spare": "truth",
+    "priority": "count",
+}
+_UNIT: dict[str, Any] = {**_COMPONENT, "components": [_COMPONENT], "maintenance": _MAINTENANCE}
+_GROUP: dict[str, Any] = {
+    "units": [{"count": "count", **_UNIT}],
+    "need": "count",
+    "standby": ("hot", "warm", "cold"),
+    "switch": {"success": "number", "delay": "law", "end_rate": "number"},
+    "common_cause_rate": "number",
+    **_UNIT,
+}
+SCHEMA: dict[str, Any] = {
+    "groups": [_GROUP],
+    "repairers": "count",
+    "repair_order": ("fcfs", "priority"),
+    "interruptions": {"rate": "number", "end_rate": "number", "duration": "law"},
+    "fail_while_down": "truth",
+}
+_ALTERNATIVES = (
+    ("failure_rate", "life"),
+    ("standby_failure_rate", "standby_life"),
+    ("repair_rate", "repair_time"),
+    ("rate", "interval"),
+    ("end_rate", "duration"),
+    ("end_rate", "delay"),
+)
+
+
+class Section(dict[str, Any]):
+    """One checked map of the section."""
+
+    place = ""
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Identical units of one group. `causes` are its components, and maintenance, by name."""
+
+    name: str
+    count: Expr | None
+    causes: Mapping[str, Section]
+
+
+def read_system(value: Any, outer: Any) -> Section:
+    system = _section(value, "system", SCHEMA, outer)
+    if not system.get("groups"):
+        raise invalid(system.place, "there are no groups. Name at least one under 'groups'.")
+    if "interruptions" in system:
+        _require(system["interruptions"], ("rate",), ("end_rate", "duration"))
+    seen: set[str] = set()
+    for name, group in system["groups"].items():
+        kinds = unit_kinds(name, group)
+        for unit in {name, *(kind.name for kind in kinds)}:
+            if unit in seen:
+                raise invalid(group.place, f"'{unit}' names two groups or units. Rename one.")
+            seen.add(unit)
+        _check_group(group, kinds)
+    return system
+
+
+def _section(value: Any, context: str, schema: Mapping[str, Any], outer: Any) -> Section:
+    fields = tree.table(value, context, list(schema), outer)
+    section = Section()
+    section.place = place_of(fields, context)
+    for key, item in fields.items():
+        kind, inner = schema[key], f"{context}: {key}"
+        if isinstance(kind, list) and (key != "units" or isinstance(item, Mapping)):
+            section[str(key)] = {
+                tree.identifier(name, inner): _section(part, f"{context}: {name}", kind[0], name)
+                for name, part in tree.table(item, inner, outer=fields).items()
+            }
+        elif isinstance(kind, dict):
+            section[str(key)] = _section(item, inner, kind, fields)
+        elif isinstance(kind, tuple):
+            section[str(key)] = tree.choice(item, inner, kind, fields)
+        else:
+            section[str(key)] = (tree.truth if kind == "truth" else tree.expression)(item, inner, fields)
+    for first, second in _ALTERNATIVES:
+        if first in section and second in section:
+            raise invalid(section.place, f"it has both {first} and {second}. Keep one.")
+    return section
+
+
+def _inherit(outer: Section, inner: Section, keys: Mapping[str, Any]) -> Section:
+    """`inner`, with what it leaves unsaid taken from `outer`."""
+    overridden = {key for pair in _ALTERNATIVES if set(pair) & set(inner) for key in pair}
+    merged = Section({k: v for k, v in outer.items() if k in keys and k not in overridden} | inner)
+    merged.place = inner.place
+    return merged
+
+
+def unit_kinds(name: str, group: Section) -> list[Kind]:
+    units = group.get("units")
+    listed = units if isinstance(units, dict) else {name: group}
+    kinds = []
+    for unit_name, own in listed.items():
+        unit = _inherit(group, own, _UNIT)
+        parts = unit.get("components") or {"": unit}
+        if "components" in unit and (
+            loose := {"failure_rate", "life", "standby_failure_rate", "standby_life"} & set(unit)
+        ):
+            raise invalid(unit.place, f"{min(loose)} belongs to each component. Move it there.")
+        causes = {part: _inherit(unit, fields, _COMPONENT) for part, fields in parts.items()}
+        if "maintenance" in causes:
+            raise invalid(unit.place, "a component cannot be called 'maintenance'. Rename it.")
+        if "maintenance" in unit:
+            causes["maintenance"] = unit["maintenance"]
+        kinds.append(Kind(unit_name, unit.get("count") if isinstance(units, dict) else units, causes))
+    return kinds
+
+
+def _require(section: Section, *choices: tuple[str, ...]) -> None:
+    for keys in choices:
+        if not set(keys) & set(section):
+            raise invalid(section.place, f"{' or '.join(keys)} is missing. Add it.")
+
+
+def _check_group(group: Section, kinds: list[Kind]) -> None:
+    if not kinds:
+        raise invalid(group.place, "there are no units. Give their number, or name each.")
+    ages_in_standby = False
+    for kind in kinds:
+        for name, cause in kind.causes.items():
+            if name == "maintenance":
+                _require(cause, ("rate", "interval"), ("end_rate", "duration"))
+            else:
+                _require(cause, ("failure_rate", "life"))
+                ages_in_standby |= bool({"standby_failure_rate", "standby_life"} & set(cause))
+    if ages_in_standby != (group.get("standby") == "warm"):
+        message = (
+            "'standby: warm' and a standby_failure_rate or standby_life go together. Give both or neither."
+        )
+        raise invalid(group.place, message)
+
+
+def system_parts(
+    section: Mapping[str, Any], schema: Mapping[str, Any] = SCHEMA
+) -> Iterator[tuple[str, Expr]]:
+    """Every expression in the section, with its kind."""
+    for key, value in section.items():
+        kind = schema[key]
+        if isinstance(value, Expr):
+            yield (kind if isinstance(kind, str) else "count"), value
+        elif isinstance(kind, dict):
+            yield from system_parts(value, kind)
+        elif isinstance(kind, list):
+            for part in value.values():
+                yield from system_parts(part, kind[0])
+
+
+def job_names(group: str, kind: str, cause: str) -> list[str]:
+    """The names that a piece of repair work answers to in measures and events."""
+    return list(dict.fromkeys(name for name in (group, kind, cause) if name))
+
+
+def system_names(system: Mapping[str, Any]) -> tuple[list[str], set[str]]:
+    """The quantities and the events that measures may use."""
+    quantities = ["busy", "waiting", "interrupted"]
+    events = {"failure", "repair", "call_out", "common_cause", "switch_failure", "interruption"}
+    for name, group in system["groups"].items():
+        for kind in unit_kinds(name, group):
+            quantities += [
+                f"{unit}_{what}" for unit in (name, kind.name) for what in ("active", "spare", "out")
+            ]
+            for cause in kind.causes:
+                quantities += [f"{job}_in_repair" for job in job_names(name, kind.name, cause)]
+                if cause == "maintenance":
+                    events.add("maintenance")
+                else:
+                    events |= {
+                        f"{job}_{e}"
+                        for job in job_names(name, kind.name, cause)
+                        for e in ("failure", "repair")
+                    }
+    return list(dict.fromkeys(quantities)), events

@@ -1,0 +1,132 @@
+"""Typed access to nested maps and lists, whether read from a file or written in Python."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from flowgraph.errors import excerpt, invalid, unknown
+from flowgraph.model import syntax
+from flowgraph.model.syntax import Expr
+
+_TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1", "up"), True)
+_TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0", "down"), False)
+
+
+class Text(str):
+    """A scalar that remembers its file and line."""
+
+    place = ""
+
+
+class Table(dict[Any, Any]):
+    """A map that remembers its file and line."""
+
+    place = ""
+
+
+def located(value: str, place: str) -> Text:
+    text = Text(value)
+    text.place = place
+    return text
+
+
+def place_of(item: Any, context: str, outer: Any = None) -> str:
+    """'file:line: context', from the item or else from what encloses it."""
+    origin = getattr(item, "place", "") or getattr(outer, "place", "")
+    return ": ".join(part for part in (origin, context) if part)
+
+
+def table(value: Any, context: str, keys: Sequence[str] | None = None, outer: Any = None) -> Table:
+    """A map with text keys. Given `keys`, no other is allowed, and letter case is forgiven."""
+    result = Table()
+    result.place = place_of(value, "", outer)
+    if value is None:
+        return result
+    if not isinstance(value, Mapping):
+        raise invalid(place_of(value, context, outer), f"expected 'name: value' pairs, found {_kind(value)}.")
+    for key, item in value.items():
+        name = key if isinstance(key, Text) else str(key)
+        place = place_of(key, context, result)
+        if keys is not None:
+            name = located(re.sub(r"[ -]+", "_", name.strip().lower()), place_of(key, "", result))
+            if name not in keys:
+                raise unknown(place, "key", str(key), keys)
+        if name in result:
+            raise invalid(place, f"'{name}' is given twice. Keep one.")
+        result[name] = item
+    return result
+
+
+def items(value: Any, context: str, outer: Any = None) -> list[Any]:
+    if value is None:
+        return []
+    if not isinstance(value, list | tuple):
+        raise invalid(place_of(value, context, outer), f"expected a list, found {_kind(value)}.")
+    return list(value)
+
+
+def text(value: Any, context: str, outer: Any = None) -> str:
+    if isinstance(value, Mapping | list):
+        raise invalid(place_of(value, context, outer), f"expected text, found {_kind(value)}. Quote it.")
+    return "" if value is None else str(value)
+
+
+def names(value: Any, context: str, outer: Any = None) -> tuple[str, ...]:
+    """One name, or a list of them."""
+    if isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
+    listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return tuple(text(item, context, outer) for item in listed)
+
+
+def truth(value: Any, context: str, outer: Any = None) -> bool:
+    word = text(value, context, outer).strip().lower()
+    if word not in _TRUTH:
+        raise invalid(place_of(value, context, outer), f"expected true or false, found '{excerpt(word)}'.")
+    return _TRUTH[word]
+
+
+def choice(value: Any, context: str, options: Sequence[str], outer: Any = None) -> str:
+    word = text(value, context, outer).strip().lower()
+    if word not in options:
+        raise unknown(place_of(value, context, outer), "option", word, options)
+    return word
+
+
+def expression(value: Any, context: str, outer: Any = None) -> Expr:
+    """Text, a Python number or a sympy expression. A float means the decimal that it prints as."""
+    place = place_of(value, context, outer)
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, str):
+        return syntax.parse(value, place)
+    if hasattr(value, "free_symbols"):
+        from flowgraph.model.formulas import to_node
+
+        return Expr(to_node(value, place), place)
+    if isinstance(value, numbers.Rational):
+        return Expr(syntax.number(Fraction(int(value.numerator), int(value.denominator))), place)
+    if isinstance(value, numbers.Real | Decimal) and math.isfinite(value):
+        return Expr(syntax.number(Fraction(str(value))), place)
+    raise invalid(place, f"expected a number or an expression, found {_kind(value)}.")
+
+
+def identifier(key: str, context: str, outer: Any = None) -> str:
+    place = place_of(key, context, outer)
+    if key in syntax.RESERVED:
+        raise invalid(place, f"'{key}' is reserved. Choose another name.")
+    if not syntax.is_name(key):
+        raise invalid(place, f"'{excerpt(key)}' is no name. Use letters, digits and _, not a digit first.")
+    return str(key)
+
+
+def _kind(value: Any) -> str:
+    if value is None:
+        return "nothing"
+    if isinstance(value, Mapping):
+        return "a map"
+    return "a list" if isinstance(value, list | tuple) else f"'{excerpt(str(value))}'"

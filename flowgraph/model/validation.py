@@ -1,0 +1,175 @@
+"""The checks that need no values: every name exists, is used as what it is, and is not circular."""
+
+from collections.abc import Collection
+from graphlib import CycleError, TopologicalSorter
+
+from flowgraph.errors import invalid, unknown
+from flowgraph.model import families
+from flowgraph.model.algebra import FUNCTIONS
+from flowgraph.model.description import SCALARS, Description, Transition
+from flowgraph.model.syntax import Expr, Node
+from flowgraph.model.system import system_names, system_parts
+
+MAX_DERIVATIVE = 1000
+
+
+def validate(description: Description) -> None:
+    _declarations(description)
+    variables = list(description.variables)
+    for expr in description.variables.values():
+        check_names(description, expr)
+    for expr in description.shaping():
+        check_names(description, expr, variables)
+    for clock, condition in description.holds.items():
+        _clock(description, clock, condition.place)
+    for state in description.states.values():
+        for clock in state.holds:
+            _clock(description, clock, state.place)
+    for name, expr in description.initial.items():
+        _state(description, name, expr.place)
+        check_names(description, expr)
+    for edge in description.transitions:
+        _transition(description, edge)
+    events = {event for edge in description.transitions for event in edge.events}
+    if description.system:
+        for key, expr in system_parts(description.system):
+            if key in ("law", "life"):
+                _clock(description, str(expr), expr.place)
+            else:
+                check_names(description, expr)
+        variables, events = system_names(description.system)
+    _measures(description, variables, events)
+
+
+def _declarations(description: Description) -> None:
+    seen: dict[str, str] = {}
+    sections = {
+        "parameter": description.parameters,
+        "distribution": description.distributions,
+        "variable": description.variables,
+        "measure": description.measures,
+    }
+    for kind, section in sections.items():
+        for name, item in section.items():
+            if name in seen:
+                place = item.place if item else description.place
+                raise invalid(place, f"'{name}' is both a {seen[name]} and a {kind}. Rename one.")
+            seen[name] = kind
+    for expr in filter(None, description.parameters.values()):
+        check_names(description, expr)
+    for declared in description.distributions.values():
+        if declared.family == "same" and declared.origin in families.SIGNATURES.keys() - seen.keys():
+            families.declare(Expr(Node("call", (declared.origin,)), declared.place))
+        if declared.family == "same":
+            _clock(description, declared.origin, declared.place)
+        for expr in declared.expressions():
+            check_names(description, expr)
+    dependency_order(description)
+
+
+def dependency_order(description: Description) -> list[str]:
+    """Parameters and distributions, each after those that it is written in."""
+    declared = {**description.parameters, **description.distributions}
+    try:
+        return list(
+            TopologicalSorter({n: description.uses(n) & declared.keys() for n in declared}).static_order()
+        )
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        first = declared[cycle[0]]
+        message = f"{' -> '.join(cycle)} is circular. Give one of them a value."
+        raise invalid(first.place if first else description.place, message) from None
+
+
+def check_names(description: Description, expr: Expr, extra: Collection[str] = ()) -> None:
+    """`extra` are the names allowed here beside the parameters."""
+    pending = [expr.node]
+    while pending:
+        op, args = pending.pop()
+        if op == "name":
+            _name(description, args[0], expr.place, extra)
+        elif op == "call":
+            pending.extend(_call(description, args[0], args[1:], expr.place))
+        elif op in ("list", "keyword"):
+            raise invalid(expr.place, f"'{expr}' has a list or key=value, which only a distribution takes.")
+        elif op != "num":
+            pending.extend(args)
+
+
+def _name(description: Description, name: str, place: str, extra: Collection[str]) -> None:
+    if name in description.parameters or name in extra:
+        return
+    if name in description.distributions:
+        raise invalid(place, f"'{name}' is a distribution. Use 'after: {name}', {name}(x) or mean({name}).")
+    if name in ("s", "t"):
+        remedy = "Only a gain may use s; a rate that changes with age is a distribution, used with 'after'."
+        raise invalid(place, f"'{name}' has no meaning here. {remedy}")
+    known = [*description.parameters, *extra]
+    raise unknown(place, "parameter", name, known, "Declare it under 'parameters'.")
+
+
+def _call(description: Description, callee: str, args: tuple[Node, ...], place: str) -> tuple[Node, ...]:
+    """Check one call and return the arguments that are expressions."""
+    is_transform = callee in description.distributions
+    if not is_transform and callee not in FUNCTIONS:
+        if callee in description.parameters or callee in description.variables:
+            raise invalid(
+                place, f"'{callee}' is a number, not a function. Write {callee}*(...) for a product."
+            )
+        if callee in families.SIGNATURES:
+            raise invalid(place, f"name {callee}(...) under 'distributions' and use that name with 'after'.")
+        raise unknown(place, "function or distribution", callee, [*description.distributions, *FUNCTIONS])
+    wanted = 1 if is_transform else FUNCTIONS[callee]
+    if len(args) != wanted if wanted else len(args) < 2:
+        raise invalid(place, f"{callee} takes {wanted or 'two or more'} argument(s), not {len(args)}.")
+    if is_transform or callee not in ("mean", "deriv"):
+        return args
+    _clock(description, args[0].args[0] if args[0].op == "name" else "(an expression)", place)
+    if callee == "deriv":
+        order = args[1].args[0] if args[1].op == "num" else None
+        if order is None or order.denominator != 1 or not 0 <= order <= MAX_DERIVATIVE:
+            raise invalid(place, f"n in deriv(g, n, x) must be a whole number up to {MAX_DERIVATIVE}.")
+    return args[2:]
+
+
+def _clock(description: Description, name: str, place: str) -> None:
+    if name not in description.distributions:
+        remedy = "Declare it under 'distributions', as in g: deterministic(value=4), and use its name."
+        raise unknown(place, "distribution", name, description.distributions, remedy)
+
+
+def _state(description: Description, name: str, place: str) -> None:
+    if name not in description.states:
+        raise unknown(place, "state", name, description.states, "Or add it under 'states'.")
+
+
+def _transition(description: Description, edge: Transition) -> None:
+    if description.states:
+        _state(description, edge.source, edge.place)
+        _state(description, edge.target, edge.place)
+    for name in edge.updates:
+        if name not in description.variables:
+            raise unknown(edge.place, "variable", name, description.variables)
+    for clock in (*edge.restart, *([edge.after] if edge.after is not None else [])):
+        _clock(description, clock, edge.place)
+    for expr in filter(None, (edge.rate, edge.prob)):
+        check_names(description, expr, description.variables)
+    if edge.gain:
+        check_names(description, edge.gain, [*description.variables, "s"])
+
+
+def _measures(description: Description, variables: list[str], events: set[str]) -> None:
+    earlier = list(SCALARS)
+    for name, measure in description.measures.items():
+        if measure.expr:
+            check_names(description, measure.expr, earlier if measure.kind == "formula" else variables)
+        for state, value in measure.states.items():
+            if description.states:
+                _state(description, state, measure.place)
+            check_names(description, value)
+        for event in measure.events:
+            if event not in events:
+                raise unknown(
+                    measure.place, "event", event, sorted(events), "Name it with 'event' on an edge."
+                )
+        earlier.append(name)

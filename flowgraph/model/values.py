@@ -1,0 +1,205 @@
+"""The values of a model's parameters, as exact fractions, and of expressions over many states."""
+
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from flint import acb, ctx
+
+from flowgraph.arrays import Array
+from flowgraph.errors import NoValue, Unsolvable, excerpt, invalid
+from flowgraph.model import families
+from flowgraph.model.algebra import RELATIONS, Algebra, Undefined, bounded, check_power, from_ball, to_ball
+from flowgraph.model.description import Description
+from flowgraph.model.laws import Law
+from flowgraph.model.syntax import Expr, walk
+from flowgraph.model.validation import dependency_order
+
+#: Bits kept of an irrational value, so that a later 1 - exp(-x) still has all its digits.
+PRECISION = 700
+#: Past this many different cases, an expression is evaluated in floating point.
+MAX_EXACT_CASES = 3000
+
+Columns = Mapping[str, Array]
+
+
+class Values(Algebra):
+    """Evaluates to fractions. `local` holds variables, or results, for one evaluation."""
+
+    def __init__(self, description: Description) -> None:
+        self.description = description
+        self.distributions = description.distributions
+        self.local: Mapping[str, Any] = {}
+        self._known: dict[str, Any] = {}
+        self._order: list[str] | None = None
+
+    def at(self, expr: Expr, local: Mapping[str, Any]) -> Any:
+        outer, self.local = self.local, local
+        try:
+            return self.evaluate(expr)
+        finally:
+            self.local = outer
+
+    def number(self, value: Fraction) -> Any:
+        return value
+
+    def name(self, name: str) -> Any:
+        return self.number(self.local[name]) if name in self.local else self._resolve(name)
+
+    def law(self, clock: str) -> Law:
+        law: Law = self._resolve(clock)
+        return law
+
+    def _resolve(self, name: str) -> Any:
+        if name not in self._known:
+            # In dependency order, so that a long chain of parameters needs no deep recursion.
+            needed = [name]
+            if self.description.uses(name) - self._known.keys():
+                self._order = self._order or dependency_order(self.description)
+                needed = sorted(self.description.closure({name}), key=self._order.index)
+            for item in needed:
+                if item not in self._known:
+                    self._known[item] = self._build(item)
+        return self._known[name]
+
+    def _build(self, name: str) -> Any:
+        if declared := self.description.distributions.get(name):
+            if declared.family == "same":
+                return self._known[declared.origin]
+            if declared.family != "general":
+                return families.build(declared, lambda expr: self.at(expr, {}))
+            example = "exponential(mean=1)"
+        elif expr := self.description.parameters[name]:
+            return self.at(expr, {})
+        else:
+            example = "1"
+        message = (
+            f"'{name}' has no value, and a number is needed here. Give one, as in --set '{name}={example}'."
+        )
+        raise NoValue(*invalid(self.description.place, message).args)
+
+    def multiply(self, left: Any, right: Any) -> Any:
+        return bounded(left * right)
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        check_power(base if exponent.denominator == 1 else None, exponent)
+        if exponent.denominator == 1 or base == 0:
+            return base ** (exponent.numerator)
+        with ctx.workprec(PRECISION):
+            return from_ball(to_ball(base) ** to_ball(exponent))
+
+    def function(self, name: str, values: Sequence[Any]) -> Any:
+        if name in ("min", "max"):
+            return min(values) if name == "min" else max(values)
+        if name == "abs":
+            return abs(values[0])
+        with ctx.workprec(PRECISION):
+            return from_ball(getattr(to_ball(values[0]), name)())
+
+    def transform(self, distribution: str, order: int, x: Any) -> Any:
+        law = self.law(distribution)
+        if x < 0 and not law.closed_form:
+            raise Undefined(f"the transform of {distribution} needs an argument of zero or more")
+        with ctx.workprec(PRECISION):
+            return from_ball(acb(law.ball(acb(to_ball(x)), order)).real)
+
+    def over(self, expr: Expr, columns: Columns, rows: int) -> Array:
+        """An expression of the variables, as a float for each of `rows` states."""
+        used = expr.names & columns.keys()
+        if used and self._is_integral(expr, used):
+            return self._floating(expr, columns, rows)
+        cases, inverse = distinct(columns, used, rows)
+        if len(cases) > MAX_EXACT_CASES:
+            return self._floating(expr, columns, rows)
+        return np.array([to_float(self.at(expr, case), expr) for case in listed(cases, used)], float)[inverse]
+
+    def _is_integral(self, expr: Expr, variables: frozenset[str] | set[str]) -> bool:
+        """Whether floating point is exact for it."""
+        return all(
+            op not in ("inv", "pow")
+            and (op != "call" or (args[0] in ("min", "max", "abs") and args[0] not in self.distributions))
+            and (op != "num" or args[0].denominator == 1)
+            and (op != "name" or args[0] in variables or self.name(args[0]).denominator == 1)
+            for op, args in walk(expr.node)
+        )
+
+    def _floating(self, expr: Expr, columns: Columns, rows: int) -> Array:
+        with np.errstate(all="ignore"):
+            result = np.broadcast_to(Floats(self, columns).evaluate(expr), rows)
+        if not np.isfinite(result).all():
+            raise invalid(expr.place, f"'{excerpt(str(expr))}' has no finite value in some state. Guard it.")
+        return result
+
+
+class Floats(Algebra):
+    """Evaluates over whole columns. The parts that use no column are done exactly."""
+
+    def __init__(self, values: Values, columns: Columns) -> None:
+        self.values, self.columns, self.distributions = values, columns, values.distributions
+
+    def visit(self, node: Any) -> Any:
+        if node.op not in ("num", "name") and not Expr(node).names & self.columns.keys():
+            return self.number(self.values.visit(node))
+        return super().visit(node)
+
+    def number(self, value: Fraction) -> Any:
+        return np.float64(value)
+
+    def name(self, name: str) -> Any:
+        return (
+            self.columns[name].astype(float) if name in self.columns else self.number(self.values.name(name))
+        )
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        return base**exponent
+
+    def function(self, name: str, values: Sequence[Any]) -> Any:
+        if name in ("min", "max"):
+            return reduce(np.minimum if name == "min" else np.maximum, values)
+        return getattr(np, name)(values[0])
+
+    def transform(self, distribution: str, order: int, x: Any) -> Any:
+        exact = np.vectorize(lambda v: float(self.values.transform(distribution, order, Fraction(v))))
+        return exact(x)
+
+    def relation(self, op: str, left: Any, right: Any) -> Any:
+        return RELATIONS[op](left, right).astype(float)
+
+    def choose(self, condition: Any, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+        return np.where(condition != 0, then(), otherwise())
+
+
+def distinct(columns: Columns, used: frozenset[str] | set[str], rows: int) -> tuple[Array, Array]:
+    """The different combinations of the used columns, in sorted order of name, and each row's."""
+    if not used or not rows:
+        return np.zeros((min(rows, 1), len(used)), int), np.zeros(rows, int)
+    names = sorted(used)
+    inverse = np.zeros(rows, np.int64)
+    for name in names:
+        column = columns[name].astype(np.int64) - columns[name].min()
+        key = inverse * (column.max() + 1) + column
+        if key.max() < 4 * rows + 1000:
+            inverse = (np.cumsum(np.bincount(key) > 0) - 1)[key]
+        else:
+            inverse = np.unique(key, return_inverse=True)[1]
+    example = np.empty(inverse.max() + 1, int)
+    example[inverse] = np.arange(rows)
+    return np.stack([columns[name][example] for name in names], axis=1), inverse
+
+
+def listed(cases: Array, used: frozenset[str] | set[str]) -> list[dict[str, Fraction]]:
+    return [dict(zip(sorted(used), map(Fraction, case), strict=True)) for case in cases.tolist()]
+
+
+_SMALLEST, _LARGEST = Fraction(1, 10**150), Fraction(10**150)
+
+
+def to_float(value: Fraction, expr: Expr) -> float:
+    if value and not _SMALLEST < abs(value) < _LARGEST:
+        raise Unsolvable(
+            f"{expr.place}: '{excerpt(str(expr))}' is outside the limit of 1e-150 to 1e150. "
+            "Change the time unit, or use derive."
+        )
+    return float(value)

@@ -1,0 +1,82 @@
+"""From a `Description` back to the keys of a model file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flowgraph.errors import invalid
+from flowgraph.model.description import FORMAT_VERSION, Claim, Description, Measure, Transition
+from flowgraph.model.reading import TEXT_KEYS
+from flowgraph.model.syntax import Expr
+
+
+def document(description: Description) -> dict[str, Any]:
+    """Plain maps, lists and text that `reading.read` turns into the same model."""
+    for name, declared in description.distributions.items():
+        if declared.family == "scipy":
+            raise invalid(
+                "", f"'{name}' is a scipy distribution, which no file can hold. Use a built-in family."
+            )
+    edges = [edge_fields(edge, bool(description.states)) for edge in description.transitions]
+    initial = _plain(description.initial)
+    keys = {
+        "flowgraph": FORMAT_VERSION,
+        **{key: getattr(description, key) for key in TEXT_KEYS},
+        "parameters": _plain(description.parameters),
+        "distributions": {name: str(declared) for name, declared in description.distributions.items()},
+        "initial": next(iter(initial)) if list(initial.values()) == ["1"] else initial,
+        "states": {
+            name: _given(up=None if state.up else False, label=state.label, holds=list(state.holds))
+            for name, state in description.states.items()
+        },
+        "variables": _plain(description.variables),
+        "up": _plain(description.up),
+        "holds": _plain(description.holds),
+        "transitions" if description.states else "rules": edges,
+        "system": _plain(description.system),
+        "measures": {name: _measure(measure) for name, measure in description.measures.items()},
+        "claims": [_claim(claim) for claim in description.claims],
+    }
+    return _given(**keys)
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value or value is False}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return str(value) if isinstance(value, Expr) else value
+
+
+def edge_fields(edge: Transition, named_ends: bool) -> dict[str, Any]:
+    ends = {"from": edge.source, "to": edge.target} if named_ends else {}
+    return ends | _given(
+        event=edge.events[0] if len(edge.events) == 1 else list(edge.events),
+        when=_plain(edge.when),
+        gain=_plain(edge.gain),
+        rate=_plain(edge.rate),
+        after=edge.after,
+        prob=_plain(edge.prob),
+        restart=list(edge.restart),
+        set=_plain(edge.updates),
+    )
+
+
+def _measure(measure: Measure) -> Any:
+    if measure.kind == "formula":
+        return str(measure.expr)
+    if measure.kind == "count":
+        return {"count": list(measure.events)}
+    states = list(measure.states) if measure.kind == "time_in" else _plain(measure.states)
+    return {measure.kind: _plain(measure.expr) or states}
+
+
+def _claim(claim: Claim) -> dict[str, Any]:
+    return _given(
+        claim=f"{claim.result} = {claim.formula}",
+        source=claim.source,
+        expect="refuted" if claim.holds is False else None,
+        where=_plain(claim.where),
+        set=dict(claim.settings),
+    )

@@ -1,0 +1,1 @@
+"""Numbers: kernels, subtraction-free solves, inversion, renewal equations and simulation."""

@@ -1,0 +1,142 @@
+"""Several general clocks that started together, and so always have the same age x.
+
+Let v(x) be the chance of each inner key, given that the clocks still running there outlast x. Then
+v' = v M(x), where M holds the rates, each clock's density, and the survival of any clock that a
+move forgets. Radau collocation integrates this panel by panel; atoms make jumps at panel edges.
+"""
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import linalg
+from scipy.sparse import csgraph
+
+from flowgraph.arrays import EPSILON, Array
+from flowgraph.errors import Unsolvable, invalid, listing
+from flowgraph.model import panels
+from flowgraph.model.process import NONE
+from flowgraph.numeric.block import QUADRATURE_ERROR, Moves
+
+MAX_KEYS = 60
+
+_STAGES = np.sort(legendre.legroots([0] * (panels.ORDER - 1) + [-1, 1]).real)
+_TO_SERIES = np.linalg.inv(legendre.legvander(_STAGES, panels.ORDER - 1))
+_INTEGRATE = legendre.legvander(_STAGES, panels.ORDER) @ legendre.legint(_TO_SERIES, lbnd=-1)
+_TO_GAUSS = legendre.legvander(panels.POINTS, panels.ORDER - 1) @ _TO_SERIES
+
+
+class SeveralClocks:
+    """Lane transforms, indexed by s, slot, start and inner key."""
+
+    unsettled = 0.0
+
+    def __init__(self, moves: Moves) -> None:
+        self.moves, self._steps = moves, dict[tuple[float, float], Array]()
+        names = listing(map(repr, moves.names))
+        if moves.size > MAX_KEYS:
+            raise Unsolvable(
+                f"The clocks {names} run through more than the limit of {MAX_KEYS} states. Use simulate."
+            )
+        speed, longest = (
+            float(moves.total_rate.max()),
+            max(law.profile.transform(np.zeros(1))[0, 1] for law in moves.laws),
+        )
+        self.error = 5 * QUADRATURE_ERROR + 8 * EPSILON * speed * longest
+        marks = [mark for law in moves.laws for mark in law.landmarks if mark * speed < 1e13]
+        end = np.array(max(marks, default=0.0))
+        if self.error > 1e-8 or any(law.survival(end) > 1e-30 for law in moves.laws):
+            raise Unsolvable(f"The rates are too fast beside the clocks {names} to integrate. Use simulate.")
+        corners = [0.0, *(float(corner) for law in moves.laws for corner in law.corners)]
+        layers = [corner + 1 / speed for corner in corners[:20] if speed * (end - corner) > 1]
+        edges: Array | None = panels.graded(marks + layers)
+        while edges is not None:
+            self.profile = self._integrate(edges)
+            edges = panels.refined(self.profile, max(panels.TOLERANCE, self.error))
+
+    @property
+    def edges(self) -> Array:
+        return self.profile.edges
+
+    def transform(self, s: Array) -> Array:
+        lanes = self.profile.transform(s).reshape(len(s), -1, *self.moves.starts.shape)
+        if not s.any() and all(law.upper == np.inf and not law.corners for law in self.moves.laws):
+            possible = (
+                np.isfinite(self.moves.distance)
+                & np.pad(self.moves.alive.T, ((1, 0), (0, 0)), constant_values=True)[:, None]
+            )
+            return np.asarray(np.maximum(lanes, 1e-290 * possible))
+        return lanes
+
+    def _factors(self, x: Array, intensity: Array) -> tuple[Array, Array]:
+        """At each time: M without its diagonal, and what turns v into each lane."""
+        moves = self.moves
+        survival = np.stack([law.survival(x) for law in moves.laws], axis=1)[:, None]
+        others = np.pad(~np.eye(len(moves.laws), dtype=bool), ((1, 0), (0, 0)), constant_values=True)
+        firing = np.pad(moves.alive.T, ((1, 0), (0, 0)), constant_values=True)
+        lasting = np.where(others[:, None] & moves.alive, survival[:, None], 1).prod(axis=-1)
+        within = np.flatnonzero(moves.target != NONE)
+        source, target, slot = moves.source[within], moves.target[within], moves.slot[within]
+        forgotten = moves.alive[source] & ~moves.alive[target] & others[slot]
+        flow = moves.weight[within] * intensity[:, slot] * np.where(forgotten, survival, 1).prod(axis=-1)
+        matrix = np.zeros((len(x), moves.size, moves.size))
+        np.add.at(matrix, (slice(None), source, target), flow)
+        return matrix, lasting * firing * intensity[..., None]
+
+    def _smooth(self, x: Array) -> tuple[Array, Array]:
+        return self._factors(
+            x, np.stack([np.ones(len(x)), *(law.density(x) for law in self.moves.laws)], axis=1)
+        )
+
+    def _step(self, low: float, high: float) -> Array:
+        """v at each stage of a panel, for each unit vector at its start."""
+        if (low, high) not in self._steps:
+            size, order = self.moves.size, panels.ORDER
+            x = np.minimum(low + (high - low) * (_STAGES + 1) / 2, np.nextafter(high, 0))
+            flows = self._smooth(x)[0]
+            matrix = (flows - np.diag(self.moves.total_rate)) * (high - low) / 2
+            system = np.eye(order * size) - np.einsum("ij,jab->ibja", _INTEGRATE, matrix).reshape(
+                order * size, -1
+            )
+            start, factors = np.tile(np.eye(size), (order, 1)), linalg.lu_factor(system)
+            stages = linalg.lu_solve(factors, start)
+            # One refinement makes the small components accurate too.
+            stages += linalg.lu_solve(factors, start - system @ stages)
+            possible = np.isfinite(csgraph.shortest_path(flows.any(axis=0), unweighted=True))
+            self._steps[low, high] = stages.reshape(order, size, size).swapaxes(1, 2) * possible
+        return self._steps[low, high]
+
+    def _integrate(self, edges: Array) -> panels.Profile:
+        laws = self.moves.laws
+        masses = [dict(zip(*(array.tolist() for array in law.atom_arrays), strict=True)) for law in laws]
+        v, values, times, atoms = self.moves.starts, [], [], []
+        x = panels.nodes(edges[:-1], edges[1:])
+        factors = self._smooth(x.ravel())[1].reshape(*x.shape, -1, 1, self.moves.size)
+        for low, high, factor in zip(edges[:-1].tolist(), edges[1:].tolist(), factors, strict=True):
+            stages = v @ self._step(low, high)
+            values.append((factor * np.tensordot(_TO_GAUSS, stages, 1)[:, None]).reshape(panels.ORDER, -1))
+            v = stages[-1]
+            if (mass := np.array([0.0, *(found.get(high, 0.0) for found in masses)])).any():
+                self._refuse_ties(high, mass[1:], v)
+                (jump,), (lanes,) = self._factors(np.array([high]), mass[None])
+                times.append(high)
+                atoms.append((lanes[:, None] * v).ravel())
+                v = v + v @ jump
+        width = values[0].shape[1]
+        return panels.Profile(edges, np.array(values), np.array(times), np.array(atoms).reshape(-1, width))
+
+    def _refuse_ties(self, time: float, mass: Array, v: Array) -> None:
+        moves = self.moves
+        lasts = np.array([law.survival(np.array(time)) for law in moves.laws]) + mass > 0
+        for (node, _), alive, chance in zip(
+            moves.block.inner, moves.alive, np.abs(v).max(axis=0), strict=True
+        ):
+            tied = [name for name, due in zip(moves.names, alive & (mass > 0), strict=True) if due]
+            if len(tied) > 1 and chance > 0 and lasts[alive].all():
+                raise tie(moves.process.graph.description.place, tied, moves.process.name(node))
+
+
+def tie(place: str, clocks: list[str], state: str) -> Exception:
+    return invalid(
+        place,
+        f"the clocks '{clocks[0]}' and '{clocks[1]}' can run out at the same instant in state '{state}', "
+        "so which comes first is undefined. Make one slightly longer.",
+    )

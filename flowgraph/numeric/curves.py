@@ -1,0 +1,220 @@
+"""Functions of time: reliability and its kin, availability, and totals over a mission."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from flowgraph.arrays import EPSILON, Array, sum_by
+from flowgraph.errors import Unsolvable
+from flowgraph.model.process import NONE, Process
+from flowgraph.model.regeneration import Level
+from flowgraph.numeric import inversion, transient
+from flowgraph.numeric.kernel import Kernel
+
+#: No probability is returned with a larger error.
+ABSOLUTE_LIMIT = 1e-8
+
+
+@dataclass(frozen=True)
+class Curve:
+    values: Array
+    errors: Array
+
+    def complement(self) -> "Curve":
+        return Curve(1 - self.values, self.errors + EPSILON / 2 * (self.values > 0))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """`measures` are accumulated. A point that could not be resolved is NaN."""
+
+    named: dict[str, Curve]
+    measures: dict[str, Curve]
+    method: str
+
+
+def first_passage(process: Process, top: Level | None, times: Array) -> Curves:
+    """`top` is None for a Markov chain."""
+    up = process.up.astype(float)
+    rewards, counts = np.stack([up, 1 - up], axis=1), process.fails.astype(float)[:, None]
+    if top is None:
+        flux = sum_by(process.edges.source, process.edges.weight * counts, process.size)
+        values, _, relative, method = transient.rewards_at(process, times, np.hstack([rewards, flux]))
+        cut_off = 1e-40 if method == "uniformisation" else 1e-280
+        errors = (values * relative[:, None] + cut_off) * (times > 0)[:, None]
+    else:
+        kernel = Kernel(process, top, sparse.csr_array(rewards), sparse.csr_array(counts))
+
+        def floor(t: Array) -> Array:
+            return np.stack([1 + 0 * t, 1e-29 + 0 * t, 1e-2 / t], axis=1)
+
+        values, errors = inverted(kernel, kernel.gathered, floor, times)
+        values[times == 0], errors[times == 0] = _at_zero(kernel)
+        method = "Fourier inversion"
+    survival, failure, density = map(Curve, values.T, errors.T)
+    survival, failure = _probability(survival, times), _probability(failure, times)
+    # Each is best taken from the other where it is the larger.
+    early = failure.values < 0.5
+    survival, failure = (
+        _where(early, failure.complement(), survival),
+        _where(early, failure, survival.complement()),
+    )
+    scale = np.maximum(density.values, 1 / np.maximum(times, 1e-300))
+    density = _resolved(Curve(np.maximum(density.values, 0), density.errors), density.errors <= 1e-6 * scale)
+    with np.errstate(all="ignore"):
+        rate = density.values / survival.values
+        error = (density.errors + np.where(survival.errors > 0, rate * survival.errors, 0)) / survival.values
+    hazard = _resolved(
+        Curve(rate, error), (error <= 1e-4 * np.maximum(rate, 1e-3 * scale)) & (survival.values > 0)
+    )
+    return Curves(
+        {"reliability": survival, "unreliability": failure, "density": density, "hazard": hazard}, {}, method
+    )
+
+
+def long_run(process: Process, top: Level | None, times: Array) -> Curves:
+    rewards = np.hstack([~process.up[:, None], *process.rewards.values()]).astype(float)
+    counts = np.hstack([process.fails[:, None], process.edges.counts[..., 0]]).astype(float)
+    timed = rewards.shape[1]
+    if top is None:
+        flux = sum_by(process.edges.source, process.edges.weight * counts, process.size)
+        columns = np.hstack([rewards, flux])
+        values, totals, relative, method = transient.rewards_at(
+            process, times, np.hstack([columns, np.abs(columns)])
+        )
+        (totals, sizes), values = np.split(totals, 2, axis=1), values[:, :1]
+        values, errors = np.hstack([values, totals]), np.hstack([values, sizes]) * relative[:, None]
+    else:
+        kernel = Kernel(process, top, sparse.csr_array(rewards), sparse.csr_array(counts))
+
+        def transform(s: Array) -> Array:
+            gathered = kernel.gathered(s)
+            return np.hstack([gathered[:, :1], gathered / s[:, None]])
+
+        def floor(t: Array) -> Array:
+            spent = np.outer(t, np.abs(rewards).max(axis=0))
+            return np.hstack([np.ones((len(t), 1)), spent, np.full((len(t), counts.shape[1]), 1e-3)]) + 1e-300
+
+        values, errors = inverted(kernel, transform, floor, times)
+        values[times == 0, 0] = _at_zero(kernel)[0][0]
+        method = "Fourier inversion"
+    down, downtime, *rest = map(Curve, values.T, errors.T)
+    down = _probability(down, times)
+    span = np.maximum(times, 1e-300)
+    share = _where(
+        times == 0, down, _probability(Curve(downtime.values / span, downtime.errors / span), times)
+    )
+    totals_ = [_resolved(curve, curve.errors <= 1e-6 * (np.abs(curve.values) + 1e-3)) for curve in rest]
+    failures = totals_.pop(timed - 1)
+    named = {
+        "point_availability": down.complement(),
+        "interval_availability": share.complement(),
+        "expected_failures": failures,
+    }
+    return Curves(named, dict(zip([*process.rewards, *process.counted], totals_, strict=True)), method)
+
+
+def _where(condition: Array, first: Curve, second: Curve) -> Curve:
+    return Curve(
+        np.where(condition, first.values, second.values), np.where(condition, first.errors, second.errors)
+    )
+
+
+def _resolved(curve: Curve, good: Array) -> Curve:
+    """NaN where not `good`, and zero where the value is smaller than its error."""
+    values = np.where(np.abs(curve.values) < curve.errors, 0, curve.values)
+    errors = curve.errors + np.abs(np.nan_to_num(curve.values) - np.nan_to_num(values))
+    return Curve(np.where(good, values, np.nan), errors)
+
+
+def _probability(curve: Curve, times: Array) -> Curve:
+    good = curve.errors <= ABSOLUTE_LIMIT
+    for time, value in zip(times[good], curve.values[good], strict=True):
+        if not -1e-7 < value < 1 + 1e-7:
+            raise Unsolvable(
+                f"At t = {time:g} a probability comes out as {value:.6g}, so the gains are not transforms "
+                "of probability distributions. Check them, or declare the model by events."
+            )
+    return _resolved(Curve(np.clip(curve.values, 0, 1), curve.errors), good)
+
+
+def inverted(
+    kernel: Kernel, transform: Callable[[Array], Array], floor: Callable[[Array], Array], times: Array
+) -> tuple[Array, Array]:
+    if max((lanes.unsettled for lanes in kernel.lanes), default=0) > 1e-11:
+        raise Unsolvable(
+            "A held clock has too long a tail for curves. Give it an Erlang or hyperexponential law, or use simulate."
+        )
+    values, errors = np.zeros((2, len(times), floor(np.ones(1)).shape[1]))
+    if (later := times > 0).any():
+        problem = inversion.Problem(
+            transform,
+            floor,
+            lambda t: _bandwidth(kernel, t),
+            frozenset(kernel.corners),
+            _speed(kernel),
+            _budget(kernel),
+        )
+        values[later], errors[later] = inversion.invert(problem, times[later])
+    return values, errors
+
+
+def _budget(kernel: Kernel) -> int:
+    """How many values of the transform fit in some tens of seconds."""
+    panels = sum(len(lanes.edges) for lanes in kernel.lanes)
+    microseconds = (
+        1 + 1.5 * panels + kernel.size**2 / 20 + (15 * len(kernel.gains.edges) if kernel.gains else 0)
+    )
+    return int(max(4096, 2e7 / microseconds))
+
+
+def _speed(kernel: Kernel) -> float:
+    process = kernel.process
+    rated = (process.edges.clock == NONE) & (process.edges.gain == NONE)
+    rates = np.bincount(process.edges.source, process.edges.weight[:, 0] * rated, 1)
+    means = [process.graph.weigher.values.law(clock).mean for clock in process.clocks]
+    means += [time for time in kernel.gains.transform(np.zeros(1))[1][:, 0] if time] if kernel.gains else []
+    return float(max(rates.max(), 1 / min(means, default=math.inf)))
+
+
+def _bandwidth(kernel: Kernel, time: float) -> float:
+    """The highest frequency at which an oscillation can outlive a 25th of `time`.
+
+    At each frequency the moduli of the kernel form a leaky chain, whose expected lifetime bounds
+    how long the process stays in phase.
+    """
+    frequencies = 30 / time * 2 ** np.arange(0, 30, 0.25 if kernel.size < 100 else 1)
+    size, lasting = kernel.size, []
+    for part in np.array_split(frequencies, 1 + size // 30):
+        s = 1 / time + 1j * np.append(0, part)
+        flows = kernel.flows(s)
+        total = flows[..., :size].sum(axis=-1) + s[:, None] * flows[..., size]
+        moduli = np.abs(flows[1:, :, :size] / total[1:, :, None])
+        kept = moduli.sum(axis=-1)
+        stay = (flows[0, :, size] / total[0]).real
+        lifetime = np.linalg.solve((1 + 1e-12) * np.eye(size) - moduli, (stay * kept)[..., None])
+        rings = np.abs(lifetime).max(axis=(1, 2)) > time / 25
+        lasting += list(part[rings & ((kept.max(axis=1) > 0.3) | bool(kernel.corners))])
+    highest = max(lasting, default=0.0)
+    return math.inf if highest > frequencies[-4] else 1.5 * highest
+
+
+def _at_zero(kernel: Kernel) -> tuple[Array, Array]:
+    """Each tally's value just after t = 0: the limit of s F(s), less any point mass at 0."""
+    speed = _speed(kernel) or 1.0
+    s = speed * np.array([1e13, 1e16, 1e200])
+    gathered = kernel.gathered(s)
+    values, errors = s[2] * gathered[2], np.zeros(gathered.shape[1])
+    values = np.where(values < 1e-60, 0, np.where(np.abs(values - 1) < 1e-13, 1, values))
+    impulse = gathered[2, -1] * (gathered[2, -1] > 1e-60)
+    near, nearer = s[:2] * (gathered[:2, -1] - impulse)
+    if impulse:
+        values[-1] = np.nan
+    elif abs(near - nearer) <= 1e-9 * nearer:
+        values[-1], errors[-1] = nearer, abs(near - nearer) + 1e-13 * nearer
+    else:
+        values[-1] = np.inf if nearer > near else 0
+    return values, errors

@@ -1,0 +1,198 @@
+"""Gains that the user typed, evaluated in ball arithmetic.
+
+They contain differences such as 1 - g(s + lambda), and the time spent in a state is
+(1 - sum of its gains)/s. Precision is raised until the result's ball is tight.
+"""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import acb, arb, ctx
+
+from flowgraph.arrays import Array
+from flowgraph.errors import Unsolvable, excerpt, invalid
+from flowgraph.model.algebra import Algebra, Undefined, check_power, to_ball
+from flowgraph.model.families import SUM_TOLERANCE
+from flowgraph.model.graph import bad_gain_sum
+from flowgraph.model.process import NONE, Process
+from flowgraph.model.syntax import Expr, Node, walk
+from flowgraph.model.values import Values
+
+MAX_PRECISION = 20_000
+#: s = 2^-n stands for zero, so that a gain such as (1 - g(s))/s needs no special care.
+_NEAR_ZERO = (1200, 600, 400)
+
+_midpoints = np.frompyfunc(complex, 1, 1)
+
+
+def _each(function: Callable[[Any], Any], values: Any) -> Any:
+    return np.frompyfunc(function, 1, 1)(values)
+
+
+class _Balls(Algebra):
+    """Arrays of complex balls, one for each s."""
+
+    def __init__(self, values: Values, s: Array, near_axis: bool) -> None:
+        self.values, self.s, self.near_axis = values, s, near_axis
+        self.distributions = values.distributions
+        self._seen: dict[Node, Any] = {}
+
+    def visit(self, node: Node) -> Any:
+        if node not in self._seen:
+            constant = "s" not in Expr(node).names
+            self._seen[node] = self.number(self.values.visit(node)) if constant else super().visit(node)
+        return self._seen[node]
+
+    def number(self, value: Fraction) -> Any:
+        return np.array([acb(to_ball(value))], object)
+
+    def name(self, name: str) -> Any:
+        return self.s
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        check_power(
+            None, Fraction(min(abs(complex(exponent[0])), 1e9)) if len(exponent) == 1 else Fraction(0)
+        )
+        return base**exponent
+
+    def function(self, name: str, values: Sequence[Any]) -> Any:
+        if name in ("min", "max", "abs"):
+            raise Undefined(f"{name} of s is no transform")
+        return _each(getattr(acb, name), values[0])
+
+    def relation(self, op: str, left: Any, right: Any) -> Any:
+        raise Undefined("s is complex and cannot be compared")
+
+    def choose(self, condition: Any, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+        return then() if complex(condition[0]) else otherwise()
+
+    def transform(self, distribution: str, order: int, x: Any) -> Any:
+        law = self.values.law(distribution)
+        if law.closed_form or self.near_axis:
+            return _each(lambda ball: law.ball(ball, order), x)
+        points = _midpoints(x).astype(complex)
+        if (points.real < 0).any():
+            raise Undefined(f"the transform of {distribution} needs an argument of zero or more")
+        if order:
+            return _each(acb, law.transform(points, order))
+        direct, complement = law.profile.transform(points).T
+        # Near 1, the transform is rebuilt from its complement so that 1 - g keeps its digits.
+        return np.where(np.abs(direct) < 0.5, _each(acb, direct), 1 - x * _each(acb, complement))
+
+
+def _is_tight(ball: Any, each_part: bool) -> bool:
+    if not each_part:
+        return bool(ball.rel_accuracy_bits() > 56 or ball.rad() < 1e-300)
+    return all(part.rel_accuracy_bits() > 56 or part.rad() < 1e-300 for part in (ball.real, ball.imag))
+
+
+class TypedGains:
+    """The transforms of all gain edges of a process, and of the time spent in their states."""
+
+    def __init__(self, process: Process) -> None:
+        self.process, self.values = process, process.graph.weigher.values
+        self.edges = np.flatnonzero(process.edges.gain != NONE)
+        self.nodes, self._owner = np.unique(process.edges.source[self.edges], return_inverse=True)
+        self.gains = [process.gain(edge) for edge in self.edges]
+        self._shares = process.edges.weight[self.edges, 0]
+        # An edge into a branch point has become several; its gain counts once towards the sum.
+        self._first = np.unique(process.edges.gain[self.edges], return_index=True)[1]
+        self._precision = 128
+        self._at_zero = self._limit()
+
+    def _sums(self, s: Array, near_axis: bool) -> tuple[Array, Array]:
+        balls = _Balls(self.values, s, near_axis)
+        gains = np.array([np.broadcast_to(balls.evaluate(gain), len(s)) for gain in self.gains], object)
+        sums = np.zeros((len(self.nodes), len(s)), object)
+        np.add.at(sums, self._owner[self._first], gains[self._first])
+        return gains, sums
+
+    def _tight(
+        self, compute: Callable[[], tuple[Array, Array]], start: int, each_part: bool
+    ) -> tuple[Array, Array]:
+        precision = start
+        while True:
+            with ctx.workprec(precision):
+                gains, times = compute()
+            loose = [
+                row
+                for row, balls in enumerate(np.hstack([gains, times[self._owner]]))
+                if not all(_is_tight(b, each_part) for b in balls)
+            ]
+            if not loose:
+                self._precision = self._precision if each_part else precision
+                return _midpoints(gains).astype(complex), _midpoints(times).astype(complex)
+            if (precision := 2 * precision) > MAX_PRECISION:
+                gain = self.gains[loose[0]]
+                raise invalid(
+                    gain.place, f"the gain '{excerpt(str(gain))}' has no finite value. Check its divisors."
+                )
+
+    def _limit(self) -> tuple[Array, Array]:
+        def compute() -> tuple[Array, Array]:
+            s = np.array([acb(arb(2) ** -n) for n in _NEAR_ZERO], object)
+            gains, sums = self._sums(s, True)
+            self._totals = _each(acb.mid, sums[:, :1])
+            slopes = (gains[:, :1] - gains[:, 1:2]) / s[1]
+            return np.hstack([gains[:, :2], slopes]), (sums[:, :1] - sums[:, 1:]) / s[1:]
+
+        gains, times = (part.real for part in self._tight(compute, 2048, True))
+        for node, total in zip(self.nodes, _midpoints(self._totals[:, 0]), strict=True):
+            if not abs(total - 1) <= SUM_TOLERANCE:
+                raise bad_gain_sum(self.process.graph, self.process.state[node], f"{total.real:.15g}")
+        for gain, (chance, nearby, slope) in zip(self.gains, gains, strict=True):
+            if chance < 0 or slope < -1e-100 or abs(chance - nearby) > 1e-9 * chance + 1e-100:
+                raise invalid(
+                    gain.place,
+                    f"the gain '{excerpt(str(gain))}' is not the transform of a time: at s = 0 it is "
+                    f"{chance:.6g} with slope {-slope:.6g}. It must be positive there and fall as s grows.",
+                )
+        for node in self.nodes[np.abs(times[:, 0] - times[:, 1]) > 1e-14 * times[:, 0]]:
+            raise Unsolvable(
+                f"The mean time in state '{self.process.name(node)}' is infinite. Use derive for the transform."
+            )
+        return gains[:, :1] * self._shares[:, None], times[:, :1]
+
+    def transform(self, s: Array) -> tuple[Array, Array]:
+        """By edge and s, and by node and s. One s beside zero is taken as a derivative's step."""
+        if not s.any():
+            return self._at_zero
+        is_step = len(s) == 1 and s[0].real == 0
+
+        def compute() -> tuple[Array, Array]:
+            points = _each(acb, s.astype(complex))
+            gains, sums = self._sums(points, is_step)
+            return gains, (self._totals - sums) / points
+
+        gains, times = self._tight(compute, 2048 if is_step else self._precision, is_step)
+        if not np.iscomplexobj(s):
+            gains, times = gains.real, times.real
+        return gains * self._shares[:, None], times
+
+    def corners(self) -> set[Fraction]:
+        """The fixed delays in the gains: exp(-d s), and those of the laws that they call."""
+        found: set[Fraction] = set()
+        for gain in self.gains:
+            for op, args in walk(gain.node):
+                if op != "call" or "s" not in Expr(args[-1]).names:
+                    continue
+                name = args[1].args[0] if args[0] == "deriv" and len(args) == 4 else args[0]
+                delays = (
+                    self.values.law(name).corners
+                    if name in self.values.distributions
+                    else (1,) * (name == "exp")
+                )
+                if delays:
+                    found |= {delay * slope for delay in delays if (slope := self._slope(args[-1]))}
+        return found
+
+    def _slope(self, argument: Node) -> Fraction:
+        with ctx.workprec(512):
+            s = np.array([acb(arb(10) ** 60)], object)
+            ratio = complex((_Balls(self.values, s, False).visit(argument) / s)[0]).real
+        if not 1e-25 < abs(ratio) < 1e25:
+            return Fraction(0)
+        simple = Fraction(abs(ratio)).limit_denominator(10**6)
+        return simple if float(simple) == abs(ratio) else Fraction(repr(abs(ratio)))

@@ -1,0 +1,246 @@
+"""Laplace inversion on the Bromwich line, where every transform of a time is defined.
+
+With period T and damping a, the Fourier series
+
+    f(t) = (2 exp(a t) / T) Re sum' over k >= 0 of F(a + 2 pi i k / T) exp(2 pi i k t / T)
+
+is off only by exp(-a T) f(t + T). A smooth window sums it where f is smooth. Fixed delays make
+jumps and kinks at multiples of some h. With T = K h, the terms k = r + K m of each class r are
+smooth in m, so the whole infinite sum can be taken from samples: that is right at a jump itself.
+
+Every value is computed on two lines, and their difference is part of its error.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from flowgraph import progress
+from flowgraph.arrays import EPSILON, Array
+
+#: Values of a T. The later ones serve values that are tiny and still rising steeply.
+DAMPINGS = (25, 30, 40, 56, 80, 120, 180, 260)
+GOAL = 1e-9
+_NODES, _TAIL, _LAST_PANEL = 16, 5, 124
+
+Estimate = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Problem:
+    #: A row of transforms for each s.
+    transform: Callable[[Array], Array]
+    #: For each time and column, the size below which only absolute accuracy matters.
+    floor: Callable[[Array], Array]
+    #: The highest frequency at which the curves may still ring at a time.
+    bandwidth: Callable[[float], float]
+    corners: frozenset[Fraction]
+    #: The fastest rate in the model, beyond which its transforms are series in 1/s.
+    speed: float
+    #: How many values of s one attempt may use.
+    budget: int
+
+
+def invert(problem: Problem, times: Array) -> Estimate:
+    """Values and absolute errors, by time and column. The times are positive."""
+    parts, order = [], np.argsort(-times)
+    remaining = times[order]
+    while len(remaining):
+        progress.advance("Inverting the transform", len(times) - len(remaining), len(times))
+        octave = remaining[remaining > remaining[0] / 2][:2048]
+        parts.append(_octave(problem, octave))
+        remaining = remaining[len(octave) :]
+    values, errors = (np.concatenate(part)[np.argsort(order)] for part in zip(*parts, strict=True))
+    return values, errors
+
+
+def common_step(delays: Sequence[Fraction] | frozenset[Fraction] | set[Fraction]) -> Fraction:
+    denominator = math.lcm(*(delay.denominator for delay in delays))
+    return Fraction(math.gcd(*(int(delay * denominator) for delay in delays)), denominator)
+
+
+def _octave(problem: Problem, times: Array) -> Estimate:
+    floor, latest = problem.floor(times), float(times[0])
+    best = (np.full(floor.shape, np.nan), np.full(floor.shape, np.inf))
+    for method in _methods(problem, times, latest):
+        best = _better(best, _converged(method, floor))
+        if (best[1] <= 10 * GOAL * np.maximum(np.abs(best[0]), floor)).all():
+            break
+    return best
+
+
+Method = Callable[[float], Iterator[tuple[Array, Array, Array]]]
+
+
+def _methods(problem: Problem, times: Array, latest: float) -> Iterator[Method]:
+    """Each method yields ever finer values for a damping, with truncation and rounding errors."""
+    terms = 4 * problem.bandwidth(latest) * latest / math.pi
+    near = [corner for corner in problem.corners if corner < 3 * latest]
+    step = common_step(near) if near else None
+    classes = math.ceil(4 * Fraction(latest) / step) if step else math.inf
+    on_lattice = 200 * classes <= problem.budget
+    if terms > problem.budget and not on_lattice:
+        terms = min(problem.budget, 256 * latest / float(max(near)) if near else 4096)
+        # Too few terms to see the ringing would give its average, and look converged.
+        if terms == problem.budget:
+            return
+    if not on_lattice or (classes > 200 and terms < 20 * classes):
+        most = int(min(problem.budget, 40 * classes))
+        yield lambda damping: _windowed(problem, times, damping, int(max(terms, 512)), most)
+    if step and on_lattice:
+        # The period must be a multiple of every delay's step, however late that delay is.
+        whole = common_step(problem.corners)
+        count = math.ceil(4 * Fraction(latest) / whole)
+        if 200 * count <= problem.budget:
+            yield lambda damping: _lattice(problem, times, damping, whole, max(count, min(2 * count, 64)))
+        else:
+            yield lambda damping: _windowed(problem, times, damping, 512, problem.budget)
+
+
+def _better(first: Estimate, second: Estimate) -> Estimate:
+    wins = second[1] < first[1]
+    return np.where(wins, second[0], first[0]), np.where(wins, second[1], first[1])
+
+
+def _converged(method: Method, floor: Array) -> Estimate:
+    best = (np.full(floor.shape, np.nan), np.full(floor.shape, np.inf))
+    wanted, previous = np.ones(floor.shape, bool), None
+    for damping in DAMPINGS:
+        current = (best[0], np.full(floor.shape, np.inf))
+        for values, truncation, rounding in method(damping):
+            improved = truncation + rounding < current[1] / 1.5
+            current = _better(current, (values, truncation + rounding))
+            goal = GOAL / 4 * np.maximum(np.abs(values), floor)
+            if not (
+                wanted
+                & (truncation > np.maximum(goal, 4 * rounding))
+                & (improved | (truncation > 1e3 * goal))
+            ).any():
+                break
+        if previous is not None:
+            error = np.abs(current[0] - previous) + current[1]
+            # A steeper line helps only where the next period's alias is what remains.
+            wanted &= (error < best[1]) & (error > 3 * current[1])
+            best = _better(best, (current[0], error))
+            wanted &= best[1] > GOAL * np.maximum(np.abs(best[0]), floor)
+            if not wanted.any():
+                break
+        previous = current[0]
+    return best
+
+
+def _windowed(
+    problem: Problem, times: Array, damping: float, terms: int, most: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    period = 4 * times[0]
+    scale = 2 * np.exp(damping * times / period)[:, None] / period
+    samples = problem.transform(np.array([damping / period + 0j])) / 2
+    while True:
+        k = np.arange(terms)
+        samples = np.concatenate(
+            [samples, problem.transform((damping + 2j * np.pi * k[len(samples) :]) / period)]
+        )
+        fine, coarse = (special.erfc(12 * (k / n - 0.5)) / 2 for n in (terms, terms / 2))
+        # The sum lands midway up a jump and looks converged; the slope of the difference does not.
+        windows = np.stack([fine, fine - coarse, (fine - coarse) * 4j * np.pi * k / terms], axis=1)
+        sums = np.zeros((len(times), 3 * samples.shape[1]))
+        chunk = max(256, 2_000_000 // len(times))
+        for part in (slice(i, i + chunk) for i in range(0, terms, chunk)):
+            phases = np.exp(2j * np.pi * (np.outer(times / period, k[part]) % 1))
+            sums += (phases @ (windows[part, :, None] * samples[part, None]).reshape(len(k[part]), -1)).real
+        values, change, slope = np.split(scale * sums, 3, axis=1)
+        yield values, np.abs(change) + np.abs(slope), scale * 8 * EPSILON * np.abs(samples).sum(axis=0)
+        if (terms := 2 * terms) > most:
+            return
+
+
+@cache
+def _halves() -> tuple[Array, Array, Array]:
+    """Chebyshev points, and each polynomial written in those of the left and right half."""
+    points = chebyshev.chebpts1(_NODES)
+    inverse = np.linalg.inv(chebyshev.chebvander(points, _NODES - 1))
+    left, right = (inverse @ chebyshev.chebvander((points + side) / 2, _NODES - 1) for side in (-1, 1))
+    return points, left, right
+
+
+def _panel_sums(angles: Array) -> Array:
+    """The sum of T_n(m) exp(i angle m) over m in [2^p, 2^(p+1)), by p, angle and n."""
+    _, left, right = _halves()
+    block = np.tile(chebyshev.chebvander(0.0, _NODES - 1), (len(angles), 1)).astype(complex)
+    sums = []
+    for p in range(_LAST_PANEL):
+        shift = np.exp(1j * angles * 2.0**p)[:, None]
+        sums.append(shift * block)
+        block = block @ left + shift * (block @ right)
+    return np.array(sums)
+
+
+def _lattice_weights(sums: Array, angles: Array, first: int, last: int, degree: int) -> tuple[Array, Array]:
+    """The m to sample, and for each angle the weights that sum a smooth series from them.
+
+    Terms below 2^first are taken one by one, those below 2^last by panels, and the rest from a
+    polynomial in 1/m through the last _TAIL samples.
+    """
+    points = _halves()[0]
+    positions, weights = [np.arange(2**first)], [np.exp(1j * np.outer(angles, np.arange(2**first)))]
+    for p in range(first, last):
+        offsets = np.floor((points + 1) / 2 * 2**p)
+        to_series = np.linalg.inv(chebyshev.chebvander((offsets + 0.5) / 2**p * 2 - 1, _NODES - 1))
+        positions.append(2**p + offsets)
+        weights.append(sums[p][:, :degree] @ to_series[:degree])
+    powers = np.arange(1, _TAIL + 1)
+    shapes = chebyshev.chebfit(points, (2 / (points[:, None] + 3)) ** powers, _NODES - 1)
+    beyond = sum(sums[p] @ shapes * 2.0 ** ((last - p) * powers) for p in range(last, _LAST_PANEL))
+    anchors = 2.0 ** (last - np.arange(_TAIL) + 1)
+    positions.append(anchors)
+    weights.append(beyond @ np.linalg.inv((2**last / (anchors[:, None] + 0.5)) ** powers))
+    return np.concatenate(positions), np.hstack(weights)
+
+
+def _lattice(
+    problem: Problem, times: Array, damping: float, step: Fraction, classes: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    period = float(classes * step)
+    exact = [Fraction(repr(time)) / step for time in times.tolist()]
+    # An angle of zero is nudged to the right of the jump: every curve is right-continuous.
+    angles = 2 * np.pi * np.array([float(x - round(x)) or 1e-20 for x in exact])
+    turns = np.array([float(x / classes) for x in exact])
+    scale = 2 * np.exp(damping * turns)[:, None] / period
+    sums, residues = _panel_sums(angles), np.arange(classes)
+    first, last = 6, max(11, math.ceil(math.log2(problem.speed * float(step) + 1)) + 6)
+    for _ in range(7):
+        positions, weights = _lattice_weights(sums, angles, first, last, _NODES)
+        fewer, rougher = _lattice_weights(sums, angles, first, last - 1, _NODES - 1)
+        m, where = np.unique(np.concatenate([positions, fewer]), return_inverse=True)
+        if len(m) * classes > 2 * problem.budget and first > 6:
+            return
+        both = np.zeros((len(m), 2, len(times)), complex)
+        np.add.at(both[:, 0], where[: len(positions)], weights.T)
+        np.add.at(both[:, 1], where[len(positions) :], rougher.T)
+        total, noise = np.zeros((2, len(times), 1)), np.zeros((len(times), 1))
+        for part in np.array_split(residues, math.ceil(classes * max(len(m), len(times)) / 50_000)):
+            s = (damping + 2j * np.pi * (part[:, None] + classes * m)) / period
+            samples = _without_impulses(problem.transform(s.ravel()).reshape(*s.shape, -1), m, last)
+            if part[0] == 0:
+                samples[0, 0] /= 2
+            phases = np.exp(2j * np.pi * (np.outer(part, turns) % 1))
+            total = total + np.einsum("rcwt,rt->wtc", np.tensordot(samples, both, (1, 0)), phases).real
+            noise = noise + np.abs(both[:, 0].T) @ np.abs(samples).sum(axis=0)
+            progress.advance("Inverting the transform", part[-1], classes)
+        yield scale * total[0], scale * np.abs(total[0] - total[1]), scale * 8 * EPSILON * noise
+        first, last = first + 1, last + 3
+
+
+def _without_impulses(samples: Array, m: Array, last: int) -> Array:
+    """Take off each class's limit at infinity: it stands for point masses, which no density shows."""
+    far = np.searchsorted(m, 2.0 ** (last + 1 - np.arange(_TAIL)))
+    to_limit = np.linalg.inv((2**last / (m[far, None] + 0.5)) ** np.arange(_TAIL))[0]
+    limit = np.tensordot(samples[:, far], to_limit, (1, 0))
+    is_level = np.abs(samples[:, far[0]]) > 0.9 * np.abs(samples[:, far[1]])
+    return np.asarray(samples - (limit * is_level)[:, None])

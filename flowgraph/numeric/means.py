@@ -1,0 +1,310 @@
+"""First-passage and long-run results, from the flows between regeneration points at s = 0."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from flowgraph.arrays import EPSILON, Array, sum_by
+from flowgraph.errors import Unsolvable
+from flowgraph.model.process import NONE, Process, closed_classes, reached_from
+from flowgraph.model.regeneration import Level
+from flowgraph.numeric import balance
+from flowgraph.numeric.balance import Network
+from flowgraph.numeric.iterative import NotConverged, Visits
+from flowgraph.numeric.kernel import Kernel
+
+#: A value and its absolute error, each with an entry for every parameter point.
+Bounded = tuple[Array, Array]
+
+
+class _OutOfRange(Exception):
+    pass
+
+
+@dataclass
+class Means:
+    method: str = ""
+    scalars: dict[str, Bounded] = field(default_factory=dict)
+    measures: dict[str, Bounded] = field(default_factory=dict)
+    #: The states concerned, the value for each and its error.
+    by_state: tuple[Array, Array, Array] | None = None
+    missing: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Embedded:
+    """The chain of regeneration points. `kernel` is None when they are all the nodes."""
+
+    process: Process
+    kernel: Kernel | None
+    network: Network
+    initial: Array
+    #: For each point, the time spent at each node and the counts, failures first.
+    spent: Array | None
+    counts: Array
+
+    @property
+    def nodes(self) -> Array:
+        return (
+            np.array([node for node, _ in self.kernel.top.points])
+            if self.kernel
+            else np.arange(self.process.size)
+        )
+
+    def per_point(self, reward: Array) -> Array:
+        return reward if self.spent is None else self.spent @ reward
+
+    def widened(self, convert: Callable[[Array], Array]) -> "Embedded":
+        network = replace(self.network, weight=convert(self.network.weight), leak=convert(self.network.leak))
+        return replace(self, network=network, initial=convert(self.initial))
+
+
+def embed(process: Process, top: Level | None) -> Embedded:
+    edges, width = process.edges, process.graph.weigher.width
+    counts = np.concatenate([np.repeat(process.fails[:, None, None], width, 2), edges.counts], axis=1)
+    if top is None:
+        moving = edges.source != edges.target
+        parts = (edges.source, edges.target, edges.weight)
+        source, target, weight = parts if moving.all() else (part[moving] for part in parts)
+        rates = np.stack(
+            [sum_by(edges.source, edges.weight * column, process.size) for column in counts.swapaxes(0, 1)], 1
+        )
+        network = Network(source, target, weight, np.zeros((process.size, width)), EPSILON)
+        return Embedded(
+            process, None, network, sum_by(process.initial, process.initial_weight, process.size), None, rates
+        )
+    kernel = Kernel(
+        process,
+        top,
+        sparse.eye_array(process.size, format="csr"),
+        sparse.csr_array(counts[..., 0].astype(float)),
+    )
+    flows, size = kernel.flows(np.zeros(1))[0], kernel.size
+    source, target = np.nonzero((flows[:, :size] > 0) & ~np.eye(size, dtype=bool))
+    network = Network(source, target, flows[source, target, None], np.zeros((size, 1)), kernel.error)
+    spent, counted = np.split(flows[:, size + 1 :], [process.size], axis=1)
+    return Embedded(process, kernel, network, kernel.initial[:, None], spent, counted[..., None])
+
+
+def _attempts(compute: Callable[[Embedded, str], Means], chain: Embedded, method: str) -> Means:
+    """Fall back from iteration to elimination, and from doubles to numbers of wider range."""
+    with np.errstate(all="ignore"):
+        try:
+            try:
+                return compute(chain, method)
+            except NotConverged:
+                if method == "iterative" or chain.network.plan[1] > balance.MAX_WORK:
+                    raise Unsolvable(
+                        "The iteration could not prove eight digits, and the model is too large to eliminate. "
+                        "This happens when rare events separate groups of frequent states. Reduce the model."
+                    ) from None
+                return compute(chain, "direct")
+        except _OutOfRange:
+            pass
+        try:
+            return compute(chain.widened(lambda array: array.astype(np.longdouble)), "direct")
+        except _OutOfRange:
+            import mpmath
+
+            return compute(chain.widened(np.frompyfunc(mpmath.mpf, 1, 1)), "direct")
+
+
+def _in_range(visits: Visits) -> Visits:
+    """Every node here is reached, so a zero has underflowed, and may have hidden something large."""
+    x = visits.x
+    if x.dtype == object or visits.spread is not None:
+        return visits
+    limits = np.finfo(x.dtype)
+    good = ((x > limits.tiny * 1e30) & (x < limits.max / 1e30)).all(axis=0)
+    if len(good) == 1 and not good[0]:
+        raise _OutOfRange
+    return replace(visits, x=np.where(good, x, np.nan))
+
+
+def _reached(chain: Embedded) -> Array:
+    network = chain.network
+    return reached_from(
+        np.flatnonzero((chain.initial > 0).any(axis=1)), network.source, network.target, network.size
+    )
+
+
+def _trusted(chain: Embedded, key: str, value: Array) -> None:
+    """A kernel's entries stop at 1e-290, so results near that size are not to be believed."""
+    if chain.kernel and value[0] != 0 and not 1e-230 < abs(value[0]) < 1e230:
+        raise Unsolvable(
+            f"With general clocks, {key} is past the limit of 1e±230. Use Erlang times, or derive."
+        )
+
+
+def first_passage(chain: Embedded, method: str, with_spread: bool) -> Means:
+    return _attempts(lambda c, m: _first_passage(c, m, with_spread), chain, method)
+
+
+def _first_passage(chain: Embedded, method: str, with_spread: bool) -> Means:
+    network, process, reached = chain.network, chain.process, _reached(chain)
+    down = ~process.up[chain.nodes] & reached
+    exposed = (
+        reached_from(np.flatnonzero(down), network.target, network.source, network.size) & reached & ~down
+    )
+    certain = not (reached & ~down & ~exposed).any()
+    inner, inflow = network.within(exposed), chain.initial[exposed]
+    time, into_down = chain.per_point(np.ones((process.size, 1)))[exposed], network.into(down)[exposed]
+    solver = balance.solver(inner, inflow, method)
+    visits = _in_range(solver.solve(inflow, [time if certain else into_down]))
+    x = np.zeros_like(chain.initial)
+    x[exposed] = visits.x
+    causes = (chain.initial + network.out_of(exposed, x))[down]
+    one = np.ones(chain.initial.shape[1])
+    chance, chance_error = causes.sum(axis=0), visits.total(into_down)[1]
+    result = Means(
+        solver.name, by_state=(process.state[chain.nodes[down]], causes, 0 * causes + chance_error)
+    )
+    if visits.spread is None:
+        result.by_state = (process.state[chain.nodes[down]], causes, causes * visits.relative)
+    if not certain:
+        _trusted(chain, "the failure probability", chance)
+        result.scalars = {"mttf": (np.inf * one, 0 * one), "ttf_std": (np.inf * one, 0 * one)}
+        result.scalars["failure_probability"] = (np.minimum(chance, 1), chance_error)
+        return result
+    mean, error = visits.total(time)
+    _trusted(chain, "the MTTF", mean)
+    result.scalars = {"mttf": (mean, error), "failure_probability": (one, 0 * one)}
+    if with_spread and not exposed.any():
+        result.scalars["ttf_std"] = (0 * one, 0 * one)
+    elif with_spread:
+        try:
+            # E[T^2] / mean^2, which stays in range when the mean squared would not.
+            if chain.kernel:
+                ratio, ratio_error = _second_moment(chain.kernel, float(mean[0]), visits.relative)
+            else:
+                ratio, ratio_error = (
+                    2 * part / mean for part in solver.solve(visits.x / mean, [time]).total(time)
+                )
+            excess, slack = ratio - 1, ratio_error + 4 * ratio * error / mean
+            root = np.where(excess > slack, excess, 0 * excess) ** 0.5
+            result.scalars["ttf_std"] = (mean * root, mean * 2 * slack / (root + slack**0.5))
+        except Unsolvable as reason:
+            result.missing["ttf_std"] = str(reason)
+    return result
+
+
+def _second_moment(kernel: Kernel, mean: float, relative: float) -> tuple[Any, Any]:
+    """By a complex step: the transform of R at s = i h has imaginary part -h E[T^2] / 2."""
+    values = kernel.process.graph.weigher.values
+    if mean > 1e110 or not all(np.isfinite(values.law(clock).moment(2)) for clock in kernel.process.clocks):
+        raise Unsolvable("The second moment is infinite or past the limit of 1e220. Use derive.")
+    up = np.flatnonzero(kernel.process.up)
+    ratios = [
+        -2 * kernel.gathered(np.array([1j * h / mean]))[0, up].sum().imag / h / mean for h in (1e-30, 1e-24)
+    ]
+    if not abs(ratios[0] - ratios[1]) < 1e-9 * ratios[0]:
+        raise Unsolvable(
+            "The second moment is infinite, or too large beside the mean to resolve. Use derive."
+        )
+    return np.array(ratios[:1]), 10 * relative * ratios[0] + abs(ratios[0] - ratios[1])
+
+
+def long_run(chain: Embedded, method: str) -> Means:
+    return _attempts(_long_run, chain, method)
+
+
+def _class_chances(chain: Embedded, classes: Array, transient: Array, method: str) -> tuple[Array, Any]:
+    """The probability of ending in each closed class, and its relative error."""
+    recurrent, network = classes != NONE, chain.network
+    if len(reached := np.unique(classes[recurrent])) == 1:
+        chances = np.zeros((classes.max() + 1, chain.initial.shape[1]), chain.initial.dtype)
+        chances[reached] = 1
+        return chances, 0.0
+    inflow, x = chain.initial[transient], np.zeros_like(chain.initial)
+    wanted = [network.into(classes == number)[transient] for number in reached[:50]]
+    visits = _in_range(balance.solver(network.within(transient), inflow, method).solve(inflow, wanted))
+    x[transient] = visits.x
+    arrivals = chain.initial + network.out_of(transient, x)
+    chances = sum_by(classes[recurrent], arrivals[recurrent], classes.max() + 1)
+    slack = (
+        0
+        if visits.spread is None
+        else visits.total(network.into(recurrent)[transient])[1] / chances[reached].min()
+    )
+    return chances, visits.relative + slack
+
+
+def _long_run(chain: Embedded, method: str) -> Means:
+    network, process, reached = chain.network, chain.process, _reached(chain)
+    classes = np.where(reached, closed_classes(network.source, network.target, network.size), NONE)
+    recurrent = classes != NONE
+    chances, chance_error = _class_chances(chain, classes, reached & ~recurrent, method)
+    time, up, down = (
+        chain.per_point(reward[:, None].astype(float))
+        for reward in (process.up | True, process.up, ~process.up)
+    )
+    rewards = {name: chain.per_point(reward) for name, reward in process.rewards.items()}
+    rewards |= {name: chain.counts[:, 1 + column] for column, name in enumerate(process.counted)}
+    failures = chain.counts[:, 0]
+
+    # Visits between returns to one hub in each class are in proportion to the long-run ones.
+    members = np.flatnonzero(recurrent)
+    direct = network.is_direct(method)
+    if not direct:
+        firsts = members[np.unique(classes[members], return_index=True)[1]]
+        members = members[np.argsort(-balance.wandering(network, firsts)[0][members], kind="stable")]
+    hubs = np.zeros(network.size, bool)
+    hubs[members[np.unique(classes[members], return_index=True)[1]]] = True
+    others = recurrent & ~hubs
+    inner = network.within(others)
+    solver = balance.Direct(inner) if direct or not len(inner.source) else balance.Iterative(inner)
+    wanted = [reward[others] for reward in (time, up, down, failures, *rewards.values())]
+    cycle = _in_range(solver.solve(network.out_of(hubs)[others], wanted))
+    x = np.zeros_like(chain.initial)
+    x[hubs], x[others] = 1, cycle.x
+    length = sum_by(classes[recurrent], (x * time)[recurrent], len(chances))
+    if (length[classes[hubs]] == 0).any():
+        raise Unsolvable(
+            "A closed cycle of states takes no time, so there is no long run. Give one a duration."
+        )
+    share = np.zeros_like(x)
+    share[recurrent] = chances[classes[recurrent]] / length[classes[recurrent]]
+    spread, relative = None, 2 * cycle.relative + chance_error
+    if cycle.spread is not None:
+        spread = np.zeros_like(x)
+        spread[others] = cycle.spread * share[others]
+        relative += float((cycle.spread * time[others]).max() / length[classes[hubs]].min())
+    steady = Visits(x * share, relative, spread)
+
+    result = Means(solver.name, measures={name: steady.total(reward) for name, reward in rewards.items()})
+    result.scalars = _availability(steady.total(up), steady.total(down), steady.total(failures))
+    for key in ("availability", "unavailability", "failure_frequency"):
+        _trusted(chain, key, result.scalars[key][0])
+    occupancy = steady.x if chain.spent is None else chain.spent.T @ steady.x
+    by_state = sum_by(process.state, occupancy, process.graph.size)
+    floor = (0 if spread is None else (spread * time).max()) + (1e-230 if chain.kernel else 0)
+    by_state = np.where(by_state < floor, 0, by_state) if floor else by_state
+    states = np.flatnonzero(~process.graph.is_branch_point)
+    result.by_state = (states, by_state[states], (by_state * relative + 2 * floor)[states])
+    return result
+
+
+def _availability(up: Bounded, down: Bounded, frequency: Bounded) -> dict[str, Bounded]:
+    mostly_up = down[0] < 0.5
+    rounding = EPSILON / 2 * ((up[0] != 0) & (down[0] != 0))
+    up, down = (
+        (np.where(mostly_up, 1 - down[0], up[0]), np.where(mostly_up, down[1] + rounding, up[1])),
+        (np.where(mostly_up, down[0], 1 - up[0]), np.where(mostly_up, down[1], up[1] + rounding)),
+    )
+
+    def per_failure(share: Bounded) -> Bounded:
+        never = frequency[0] == 0
+        rate = np.where(never, 1, frequency[0])
+        value = np.where(never, np.where(share[0] > 0, np.inf, np.nan), share[0] / rate)
+        return value, np.where(never, 0, (share[1] + share[0] * frequency[1] / rate) / rate)
+
+    return {
+        "availability": up,
+        "unavailability": down,
+        "failure_frequency": frequency,
+        "mean_up_time": per_failure(up),
+        "mean_down_time": per_failure(down),
+    }

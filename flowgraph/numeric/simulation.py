@@ -1,0 +1,267 @@
+"""Discrete-event simulation straight from the clock rules, many replications at a time.
+
+Each *lane* is one replication, and one step takes every lane through its next event. Every
+experiment is a pure function of its seed, so it can run anywhere.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowgraph.arrays import Array, spans
+from flowgraph.errors import Unsolvable
+from flowgraph.model.laws import Law
+from flowgraph.model.process import NONE, Process, closed_classes
+from flowgraph.numeric.collocation import tie
+
+#: Events that a lane takes at least, and at most, for one observation.
+BLOCK_STEPS, MAX_STEPS = 200, 20_000
+_MAX_TABLE = 100_000_000
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A process as look-up tables. A *slot* is the rates (0) or a clock (1 + its number)."""
+
+    laws: list[Law]
+    initial: Array
+    initial_weight: Array
+    up: Array
+    recurrent: Array
+    #: By node: the mean time between rate events; by clock and node: 1 if it runs, and inf if not.
+    mean_wait: Array
+    runs: Array
+    idle: Array
+    #: By node and slot, `width` cumulative chances and the edge for each.
+    width: int
+    cumulative: Array
+    choice: Array
+    #: By edge; `fresh` by clock and edge. A last, extra edge stands for nothing ever happening.
+    target: Array
+    fresh: Array
+    regenerates: Array
+    #: By tally and node, and by tally and edge. Time down and failures come first.
+    rewards: Array
+    counts: Array
+    #: For the message about a tie.
+    names: tuple[str, list[str], list[str]]
+
+
+def tables_of(process: Process) -> Tables:
+    edges, graph, size = process.edges, process.graph, process.size
+    if (edges.gain != NONE).any():
+        state = process.name(edges.source[np.argmax(edges.gain != NONE)])
+        raise Unsolvable(
+            f"State '{state}' is given by gains, which cannot be sampled. Write its edges as events, or use solve."
+        )
+    bits = np.array([graph.clocks.index(clock) for clock in process.clocks], np.int64)[:, None]
+    slots, weight = len(bits) + 1, edges.weight[:, 0]
+    row = edges.source.astype(np.int64) * slots + np.searchsorted(bits[:, 0], edges.clock, "right")
+    order, degree = np.argsort(row, kind="stable"), np.bincount(row, minlength=size * slots)
+    width = 1 << int(max(degree.max(), 1) - 1).bit_length()
+    if size * slots * width > _MAX_TABLE:
+        raise Unsolvable(
+            f"The simulator's table passes the limit of {_MAX_TABLE:,} entries. Reduce the model."
+        )
+    chances, choice = np.zeros((size * slots, width)), np.full((size * slots, width), len(edges))
+    place = spans(np.arange(size * slots) * width, degree)
+    chances.flat[place], choice.flat[place] = weight[order], order
+    totals = chances.sum(axis=1)
+    with np.errstate(all="ignore"):
+        cumulative, mean_wait = np.cumsum(chances, axis=1) / totals[:, None], 1 / totals[::slots]
+    cumulative[np.arange(width) >= degree[:, None] - 1] = 2
+    fired = np.where(edges.clock == NONE, 0, np.int64(1) << np.maximum(edges.clock, 0))
+    kept = (
+        process.active[edges.source] & process.active[edges.target] & ~fired & ~edges.restart.astype(np.int64)
+    )
+    runs = process.running >> bits & 1 == 1
+    laws = [graph.weigher.values.law(clock) for clock in process.clocks]
+    may_tie = sum(bool(law.atoms) for law in laws) > 1
+    return Tables(
+        laws,
+        process.initial,
+        process.initial_weight[:, 0] / process.initial_weight.sum(),
+        process.up,
+        closed_classes(edges.source, edges.target, size),
+        mean_wait,
+        runs.astype(float),
+        np.where(runs, 0, np.inf),
+        width,
+        cumulative.ravel(),
+        choice.ravel(),
+        np.append(edges.target, 0).astype(np.intp),
+        np.pad((process.active[edges.target] & ~kept) >> bits & 1 == 1, ((0, 0), (0, 1))),
+        np.append(kept == 0, False),
+        np.vstack([~process.up, *(reward[:, 0] for reward in process.rewards.values())]).astype(float),
+        np.pad(np.vstack([process.fails, edges.counts[..., 0].T]).astype(float), ((0, 0), (0, 1))),
+        (
+            graph.description.place,
+            process.clocks,
+            [process.name(node) for node in range(size)] if may_tie else [],
+        ),
+    )
+
+
+class Lanes:
+    def __init__(
+        self, tables: Tables, seed: np.random.SeedSequence, count: int, start: int | None = None
+    ) -> None:
+        self.tables, self.random, self.events = tables, np.random.Generator(np.random.SFC64(seed)), 0
+        self.node, self.left = np.zeros(count, np.intp), np.zeros((len(tables.laws), count))
+        self.restart(np.arange(count), start)
+
+    def restart(self, lanes: Array, start: int | None = None) -> None:
+        tables = self.tables
+        self.node[lanes] = (
+            self.random.choice(tables.initial, len(lanes), p=tables.initial_weight)
+            if start is None
+            else start
+        )
+        for left, law in zip(self.left, tables.laws, strict=True):
+            left[lanes] = law.sample(self.random, len(lanes))
+
+    def keep(self, going: Array) -> None:
+        self.node, self.left = self.node[going], np.ascontiguousarray(self.left[:, going])
+
+    def step(self) -> tuple[Array, Array, Array]:
+        """Each lane's node, the time that it stays there, and the edge that it takes."""
+        tables, node, random = self.tables, self.node, self.random
+        wait = random.standard_exponential(len(node)) * tables.mean_wait.take(node)
+        slot = np.zeros(len(node), np.int8)
+        due = self.left + tables.idle.take(node, axis=1)
+        for number, time in enumerate(due, 1):
+            np.maximum(slot, (time < wait).view(np.int8) * np.int8(number), out=slot)
+            np.minimum(wait, time, out=wait)
+        if tables.names[2]:
+            self._refuse_ties(due, wait)
+        place, chance = (node * (len(due) + 1) + slot) * tables.width, random.random(len(node))
+        stride = tables.width
+        while stride := stride // 2:
+            place += (chance >= tables.cumulative[stride - 1 :].take(place)) * stride
+        edge = tables.choice.take(place)
+        self.left -= np.minimum(wait, 1e300) * tables.runs.take(node, axis=1)
+        for left, law, fresh in zip(self.left, tables.laws, tables.fresh, strict=True):
+            lanes = fresh.take(edge).nonzero()[0]
+            left[lanes] = law.sample(random, len(lanes))
+        self.node = tables.target.take(edge)
+        self.events += len(node)
+        return node, wait, edge
+
+    def _refuse_ties(self, due: Array, wait: Array) -> None:
+        place, clocks, nodes = self.tables.names
+        blur = np.array([[1e-12 * law.upper if law.atoms else -np.inf] for law in self.tables.laws])
+        tied = (due <= np.minimum(wait, 1e300) + blur) & np.isfinite(due)
+        for lane in np.flatnonzero(tied.sum(axis=0) > 1):
+            raise tie(
+                place,
+                [clock for clock, flag in zip(clocks, tied[:, lane], strict=True) if flag],
+                nodes[self.node[lane]],
+            )
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A column for each observation. `unfinished` lanes met the step limit."""
+
+    observed: Array
+    events: int
+    unfinished: int = 0
+
+
+def cycles(tables: Tables, seed: np.random.SeedSequence, count: int, anchor: int | None) -> Batch:
+    """Whole regeneration cycles: rows of time, the rewards, and the counts.
+
+    Lanes run from `anchor` until they are back in it with fresh clocks. Without one, they run from
+    the start and begin again at each failure, so that time over failures is the MTTF.
+    """
+    lanes = Lanes(tables, seed, count, anchor)
+    home = anchor if anchor is not None else tables.initial[0] if len(tables.initial) == 1 else NONE
+    ends = tables.regenerates & (tables.target == home)
+    totals, finished = np.zeros((1 + len(tables.rewards) + len(tables.counts), count)), []
+    split = 1 + len(tables.rewards)
+    for step in range(MAX_STEPS):
+        node, wait, edge = lanes.step()
+        failed = ~tables.up.take(node) | (tables.counts[0].take(edge) > 0) if anchor is None else None
+        if failed is None:
+            totals[0] += wait
+            totals[1:split] += tables.rewards.take(node, axis=1) * wait
+            totals[split:] += tables.counts.take(edge, axis=1)
+        else:
+            totals[0] += np.where(tables.up.take(node), wait, 0)
+            totals[split] += failed
+            lanes.restart(failed.nonzero()[0])
+        if step >= BLOCK_STEPS:
+            done = ends.take(edge) if failed is None else ends.take(edge) | failed
+            finished.append(totals[:, done])
+            totals = totals[:, ~done]
+            lanes.keep(~done)
+            if not totals.shape[1]:
+                break
+    return Batch(np.hstack([*finished, totals]), lanes.events, totals.shape[1])
+
+
+def window(tables: Tables, seed: np.random.SeedSequence, count: int, length: float) -> Batch:
+    """For a process with no frequent regeneration: the same rows over a window, after a warm-up.
+
+    The warm-up starts on entering a closed class, and its random length washes out any period.
+    """
+    lanes = Lanes(tables, seed, count)
+    until = length * (1 + lanes.random.random(count))
+    totals, finished = np.zeros((1 + len(tables.rewards) + len(tables.counts), count)), []
+    split = 1 + len(tables.rewards)
+    for _ in range(MAX_STEPS):
+        node, wait, edge = lanes.step()
+        after = until - np.where(tables.recurrent.take(node) != NONE, wait, 0)
+        seen = np.clip(-after, 0, length) - np.clip(-until, 0, length)
+        totals[0] += seen
+        totals[1:split] += tables.rewards.take(node, axis=1) * seen
+        totals[split:] += tables.counts.take(edge, axis=1) * ((after <= 0) & (after > -length))
+        going = after > -length
+        finished.append(totals[:, ~going])
+        totals, until = totals[:, going], after[going]
+        lanes.keep(going)
+        if not len(until):
+            break
+    return Batch(np.hstack(finished), lanes.events, len(until))
+
+
+def mission(tables: Tables, seed: np.random.SeedSequence, count: int, times: Array) -> Batch:
+    """For each of the sorted times: how many lanes have failed, how many are down, how many got there."""
+    lanes, now, failed = Lanes(tables, seed, count), np.zeros(count), np.zeros(count, bool)
+    # An event that falls on a time asked for has happened by then, whatever rounding says.
+    marks, first = times * (1 + 1e-12), np.zeros(count, np.intp)
+    changes = np.zeros((3, len(times) + 1))
+    for _ in range(MAX_STEPS):
+        node, wait = lanes.step()[:2]
+        down, now = ~tables.up.take(node), now + wait
+        failed |= down
+        last = np.searchsorted(marks, now)
+        if (crossed := (last > first).nonzero()[0]).size:
+            for row, flags in zip(changes, (failed[crossed], down[crossed], None), strict=True):
+                row += np.bincount(first[crossed], flags, len(row)) - np.bincount(
+                    last[crossed], flags, len(row)
+                )
+        going = last < len(times)
+        now, failed, first = now[going], failed[going], last[going]
+        lanes.keep(going)
+        if not len(now):
+            break
+    return Batch(np.cumsum(changes, axis=1)[:, :-1], lanes.events, len(now))
+
+
+def pilot(tables: Tables, seed: np.random.SeedSequence) -> tuple[int | None, float]:
+    """A node at which every lane keeps regenerating, if there is one; and the time that a block takes."""
+    count, steps = 64, 5 * BLOCK_STEPS
+    lanes, fresh, waits = Lanes(tables, seed, count), [], []
+    for _ in range(steps):
+        node, wait, edge = lanes.step()
+        lanes.node = np.where(np.isfinite(wait), lanes.node, node)
+        waits.append(wait)
+        fresh.append(np.where(tables.regenerates[edge], lanes.node, NONE))
+    finite = np.array(waits)[np.isfinite(waits)]
+    length = 2 * BLOCK_STEPS * float(finite.mean()) if len(finite) else 1.0
+    late = np.array(fresh[steps // 2 :])
+    if tables.recurrent.max() > 0 or (late == NONE).all():
+        return None, length
+    anchor = int(np.bincount(late[late != NONE]).argmax())
+    return anchor if tables.recurrent[anchor] != NONE and (late == anchor).any(axis=0).all() else None, length

@@ -1,0 +1,95 @@
+"""Standby groups behind a switch that fails with probability gamma; u = 1 - gamma.
+
+After Schaebe and Shubinsky, "Limit Reliability of Structural Redundancy". In hot standby all n
+units age from the start and every failure works the switch, so with life distribution F
+
+    G = sum over k < n of gamma u^(k-1) F^k + u^(n-1) F^n,   which tends to gamma F / (1 - u F).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from flowgraph.arrays import Array
+from flowgraph.model import panels
+from flowgraph.model.laws import Law
+
+_CLASS_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class HotGroups:
+    """`series` independent groups of `units` each; None is unlimited."""
+
+    life: Law
+    gamma: float
+    units: int | None
+    series: int
+
+    def group(self, x: Array) -> tuple[Array, Array, Array]:
+        """One group's survival and distribution function, and dG/dF; no term subtracts."""
+        alive, dead, gamma, n = self.life.survival(x), self.life.cdf(x), self.gamma, self.units
+        rest = np.clip(gamma + (1 - gamma) * alive, 1e-300, 1)
+        with np.errstate(all="ignore"):
+            if n is None:
+                return alive / rest, np.where(alive > 0, gamma * dead / rest, 1), gamma / rest / rest
+            spent = (1 - gamma) * dead
+            slope = n * spent ** (n - 1) + (
+                gamma / rest * (special.betainc(2, n - 1, rest) / rest) if n > 1 else 0
+            )
+            failed = np.where(alive > 0, (gamma * dead + alive * spent**n) / rest, 1)
+            return alive * special.betainc(1, n, rest) / rest, failed, slope
+
+    def survival(self, x: Array) -> Array:
+        return np.asarray(self.group(x)[0] ** self.series)
+
+    def tail(self, start: float) -> tuple[float, float]:
+        """The integrals of R(x) and of 2 x R(x) from `start` on."""
+
+        def sample(x: Array) -> Array:
+            survival = self.survival(start + x)
+            return np.stack([survival, 2 * (start + x) * survival], axis=-1)
+
+        marks = [mark - start for mark in self.life.landmarks if mark > start]
+        if not marks:
+            return 0.0, 0.0
+        first, second = panels.fit(
+            panels.graded([*marks, min(marks) / 1e3]), sample, np.zeros(0), np.zeros((0, 2))
+        ).transform(np.zeros(1))[0]
+        return float(first), float(second)
+
+    @property
+    def mean(self) -> float:
+        return self.life.upper if self.units is None and not self.gamma else self.tail(0)[0]
+
+
+def cold_mean(life: Law, gamma: float, units: int | None) -> float:
+    """Each unit used adds one mean life, and unit k + 1 is reached with chance u^k."""
+    if not gamma:
+        return life.mean * (units or math.inf)
+    return life.mean / gamma * (1 if units is None else float(special.betainc(1, units, gamma)))
+
+
+def ageing_classes(life: Law) -> tuple[str, ...]:
+    """Tests each class's defining inequality on a fine grid, wherever survival exceeds 1e-200.
+
+    With T(x) the integral of the survival function S beyond x, and m the mean: NBUE is
+    T <= m S, HNBUE is T <= m exp(-x/m), and NWUE and HNWUE are the reverse.
+    """
+    edges = life.profile.edges
+    edges = np.append((edges[:-1, None] + np.diff(edges)[:, None] * np.arange(32) / 32).ravel(), edges[-1])
+    pieces = life.survival(panels.nodes(edges[:-1], edges[1:])) @ panels.WEIGHTS * np.diff(edges) / 2
+    x, tail, mean = edges[:-1], np.cumsum(pieces[::-1])[::-1], life.mean
+    seen = life.survival(x) > 1e-200
+    found = []
+    for better, worse, limit in (
+        ("NBUE", "NWUE", mean * life.survival(x)),
+        ("HNBUE", "HNWUE", mean * np.exp(-x / mean)),
+    ):
+        found += [better] * bool((tail <= limit * (1 + _CLASS_TOLERANCE))[seen].all())
+        found += [worse] * bool(
+            (tail >= limit * (1 - _CLASS_TOLERANCE))[seen].all() and life.upper == math.inf
+        )
+    return tuple(found)

@@ -1,0 +1,90 @@
+"""One general clock X over a Markov chain with generator Q, for any law of X.
+
+With P = I + Q / L, and N the number of Poisson events of rate L during X,
+
+    g(sI - Q) = sum over k of P^k E[exp(-s X); N = k],
+
+and the time spent in each state has the same form with the survival function of X. At s = 0 every
+term is non-negative. The last term stands for all later ones, which is exact once P^k has settled.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from flowgraph.arrays import Array
+from flowgraph.model import panels
+from flowgraph.model.laws import Law, poisson
+
+_CHUNK = 16
+
+
+class PoissonCounts:
+    """The transforms of the time spent at each count, and of the clock's firing at each count."""
+
+    def __init__(self, law: Law, speed: float, terms: int) -> None:
+        self.terms = terms
+        counts = np.arange(float(terms))
+
+        def shares(x: Array) -> Array:
+            mean = speed * x[..., None]
+            return np.concatenate([poisson(counts, mean), special.gammainc(terms, mean)], axis=-1)
+
+        def sample(x: Array) -> Array:
+            weights = np.stack([law.survival(x), law.density(x)], axis=-1)
+            return np.asarray((weights[..., None] * shares(x)[..., None, :]).reshape(*x.shape, -1))
+
+        times, masses = law.atom_arrays
+        fired = masses[:, None] * shares(times)
+        end = max(law.landmarks)
+        peaks = np.append(1, np.arange(3, np.sqrt(terms) + 6, 3) ** 2) / speed if speed else ()
+        edges = panels.graded([*law.landmarks, *(x for x in peaks if x < end)])
+        self.profile = panels.fit(edges, sample, times, np.hstack([0 * fired, fired]))
+
+    def transform(self, s: Array) -> Array:
+        """Indexed by s, by time spent or firing, and by count."""
+        return self.profile.transform(s).reshape(len(s), 2, -1)
+
+
+def lumped(weights: Array, terms: int) -> Array:
+    """The weights of a shorter series, padded to the same length."""
+    shorter = weights.copy()
+    shorter[..., terms] = weights[..., terms:].sum(axis=-1)
+    shorter[..., terms + 1 :] = 0
+    return shorter
+
+
+def weighted_powers(weights: Array, starts: Array, jump: Any) -> Array:
+    """The sum of weights[s, lane, k] starts jump^k, indexed by s, lane, start and state.
+
+    `jump` is one sparse matrix, or a dense matrix for each s.
+    """
+    if jump.ndim == 3:
+        rows = np.broadcast_to(starts, (len(jump), *starts.shape))
+        total = weights[..., 0, None, None] * rows[:, None]
+        for k in range(1, weights.shape[-1]):
+            rows = rows @ jump
+            total = total + weights[..., k, None, None] * rows[:, None]
+        return np.asarray(total)
+    flat = weights.reshape(-1, weights.shape[-1])
+    total = np.zeros((len(flat), starts.size), flat.dtype)
+    for first, powers in _powers(starts, jump, flat.shape[1]):
+        part = flat[:, first : first + len(powers)]
+        total += part.real @ powers + 1j * (part.imag @ powers) if np.iscomplexobj(part) else part @ powers
+    return np.swapaxes(total.reshape(*weights.shape[:2], *starts.T.shape), 2, 3)
+
+
+def _powers(starts: Array, jump: Any, count: int) -> Iterator[tuple[int, Array]]:
+    columns, transposed = np.ascontiguousarray(starts.T), jump.T.tocsr()
+    if len(columns) <= 32:
+        transposed = transposed.toarray()
+    chunk = np.empty((_CHUNK, starts.size))
+    for first in range(0, count, _CHUNK):
+        for row in chunk[: count - first]:
+            row[:] = columns.ravel()
+            columns = transposed @ columns
+        yield first, chunk[: count - first]
+        if not columns.any():
+            return

@@ -1,0 +1,1 @@
+"""Showing models and results: text, LaTeX, diagrams, plots and the report."""

@@ -1,0 +1,62 @@
+"""Running Graphviz: the copy inside pygraphviz's wheel, else `dot` on the PATH."""
+
+import re
+import warnings
+from pathlib import Path
+
+import graphviz
+
+from flowgraph.errors import Unsolvable, unknown
+
+FORMATS = {".svg": "svg", ".png": "png", ".pdf": "pdf", ".dot": "dot", ".gv": "dot"}
+
+
+def format_of(path: Path) -> str:
+    if path.suffix.lower() not in FORMATS:
+        raise unknown(str(path), "picture format", path.suffix, FORMATS)
+    return FORMATS[path.suffix.lower()]
+
+
+def render(source: str, kind: str) -> bytes:
+    if kind == "dot":
+        return source.encode()
+    if kind == "png":
+        source = source.replace("{", '{\n\tdpi=200 size="20,20"', 1)
+    picture = _run(source, kind)
+    return _placed_subscripts(picture.decode()).encode() if kind == "svg" else picture
+
+
+def _run(source: str, kind: str) -> bytes:
+    try:
+        import pygraphviz
+    except ImportError:
+        try:
+            return bytes(graphviz.pipe("dot", kind, source.encode(), quiet=True))
+        except graphviz.ExecutableNotFound:
+            raise Unsolvable("Graphviz was not found. Install pygraphviz, or write a .dot file.") from None
+    with warnings.catch_warnings():
+        # Graphviz remarks on fonts and on splines that it had to straighten.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return bytes(
+            pygraphviz.AGraph(string=source).draw(
+                format=kind, prog="neato" if "\tlayout=neato" in source else "dot"
+            )
+        )
+
+
+def _placed_subscripts(svg: str) -> str:
+    """Browsers draw Graphviz's baseline-shift too large and too low, or ignore it."""
+
+    def place(match: re.Match[str]) -> str:
+        size = float(match["size"])
+        return f'dy="{size * (0.22 if match["way"] == "sub" else -0.35):.2f}"{match["between"]}font-size="{0.72 * size:.2f}"'
+
+    return re.sub(
+        r'baseline-shift="(?P<way>sub|super)"(?P<between>[^>]*?)font-size="(?P<size>[0-9.]+)"', place, svg
+    )
+
+
+def inline(svg: bytes) -> str:
+    """For use inside HTML: no prolog, and no tooltips made of generated ids."""
+    text = svg.decode()
+    return re.sub(r"<title>[^<]*</title>|<!--.*?-->", "", text[text.index("<svg") :], flags=re.S)

@@ -1,0 +1,71 @@
+"""Results as HTML. Formulas are drawn as SVG, so they need no fonts or scripts."""
+
+import re
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+from flowgraph.render.layout import Block, Equations, Heading, Table, blocks
+from flowgraph.render.text import formula_text, printable
+
+#: Longer formulas, and any after this many, are shown as text: typesetting them takes too long.
+_MAX_LENGTH, _MAX_TYPESET = 2500, 250
+
+
+def safe(text: str) -> str:
+    return escape(printable(text))
+
+
+def as_html(result: Any) -> str:
+    return "<div>" + from_blocks([Heading(result.title)] * bool(result.title) + blocks(result)) + "</div>"
+
+
+def from_blocks(items: list[Block], route_ids: Callable[[tuple[str, ...]], str] | None = None) -> str:
+    parts, typeset = [], 0
+    for block in items:
+        if isinstance(block, Heading):
+            parts.append(f"<h3>{safe(block.text)}</h3>")
+        elif isinstance(block, Table):
+            head = (
+                "<thead><tr>" + "".join(f"<th>{safe(cell)}</th>" for cell in block.header) + "</tr></thead>"
+                if block.header
+                else ""
+            )
+            body = "".join(
+                "<tr>" + "".join(f"<td>{safe(cell)}</td>" for cell in row) + "</tr>" for row in block.rows
+            )
+            parts.append(f'<div class="wide"><table>{head}<tbody>{body}</tbody></table></div>')
+        elif isinstance(block, Equations):
+            for number, (left, right) in enumerate(block.pairs):
+                route = block.routes[number] if block.routes else ()
+                hook = f' tabindex="0" data-route="{route_ids(route)}"' if route and route_ids else ""
+                way = f' <span class="way">{safe(" → ".join(route))}</span>' if route else ""
+                parts.append(
+                    f'<div class="equation"{hook}>{_equation(left, right, (typeset := typeset + 1) <= _MAX_TYPESET)}{way}</div>'
+                )
+        else:
+            parts.append(f"<p>{safe(block)}</p>")
+    return "\n".join(parts)
+
+
+def _equation(left: Any, right: Any, typeset: bool) -> str:
+    import ziamath
+
+    from flowgraph.render import latex
+
+    text = safe(f"{formula_text(left)} = {formula_text(right)}")
+    if not typeset or len(text) > _MAX_LENGTH:
+        return f"<code>{text}</code>"
+    lines, head = latex.lines_of(right), ""
+    if isinstance(left, str) and left not in latex.RESULT_SYMBOLS:
+        head, lines[0] = f"{safe(left)} ", f"= {lines[0]}"
+    else:
+        lines[0] = f"{latex.left_side(left)} = {lines[0]}"
+    pictures = (ziamath.Latex(line.replace(r"\mathit{", r"\mathrm{"), size=17).svg() for line in lines)
+    styled = (
+        re.sub(r"^<svg ", '<svg style="max-width:100%;height:auto;vertical-align:middle" ', svg).replace(
+            'fill="black"', 'fill="currentColor"'
+        )
+        for svg in pictures
+    )
+    return f'<span role="img" aria-label="{text}">{head}{"<br>".join(styled)}</span>'

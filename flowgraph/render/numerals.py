@@ -1,0 +1,64 @@
+"""Numbers written with only the digits that their error supports."""
+
+import math
+from decimal import Context, Decimal
+from typing import Any
+
+DIGITS = 10
+
+
+def _decimal(value: Any) -> Decimal:
+    return value if isinstance(value, Decimal) else Decimal(float(value))
+
+
+def _written(value: Decimal, digits: int, keep_zeros: bool = False) -> str:
+    """Zeros before the point must be real digits, or the exponent form is used."""
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    fixed = -4 <= int(exponent) < digits
+    text = f"{value:.{digits - 1 - int(exponent)}f}" if fixed else mantissa
+    text = text if keep_zeros or "." not in text else text.rstrip("0").rstrip(".")
+    return text if fixed else f"{text}e{int(exponent)}"
+
+
+def numeral(value: Any, error: Any = 0.0, most: int = DIGITS) -> str:
+    """Every digit is that of the true value, correctly rounded, if the error estimate holds.
+
+    >>> numeral(0.123456789, 2e-6), numeral(1.5e33), numeral(0.0, 1e-12)
+    ('0.1235', '1.5e33', '0 ± 1e-12')
+    """
+    if value is None or value != value:
+        return "-"
+    if abs(value) == math.inf:
+        return "inf" if value > 0 else "-inf"
+    exact, slack, context = _decimal(value), _decimal(error or 0), Context(prec=most + 40)
+    if not exact:
+        return f"0 ± {_written(slack, 1)}" if slack > Decimal("1e-200") else "0"
+    ends = [context.add(exact, slack), context.subtract(exact, slack)]
+    # A value such as 0.125 lies on a rounding boundary; a tiny error there should cost no digits.
+    negligible = slack.scaleb(most + 2) <= abs(exact)
+    for digits in range(most, 0, -1):
+        if negligible or len({f"{end:.{digits - 1}e}" for end in ends}) == 1:
+            text = _written(exact, digits)
+            return _written(exact, digits, True) if text == "1" and slack and exact <= 1 else text
+    return f"{_written(exact, 2)} ± {_written(slack, 1)}"
+
+
+def shown(value: Any, error: Any, digits: int | None) -> str:
+    """With `digits`, the value is already rounded to what was asked for."""
+    return (
+        _written(value, digits, True)
+        if digits and isinstance(value, Decimal) and value
+        else numeral(value, error)
+    )
+
+
+def estimate(value: float | None, low: float, high: float) -> tuple[str, str, str]:
+    """An estimate and its limits, to two digits of the interval's width."""
+    size, width = max(abs(low), abs(high)), high - low
+    digits = (
+        min(15, max(2, 2 + math.floor(math.log10(size)) - math.floor(math.log10(width))))
+        if 0 < width < math.inf
+        else 3
+    )
+    texts = [numeral(x, 0, digits) for x in (value, low, high)]
+    return texts[0], texts[1], texts[2]

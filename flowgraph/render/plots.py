@@ -1,0 +1,226 @@
+"""Plots of results. Lines differ in dash as well as colour, so they survive greyscale."""
+
+import io
+import warnings
+from functools import singledispatch
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from flowgraph import results
+from flowgraph.arrays import Array
+from flowgraph.errors import invalid, unknown
+from flowgraph.formats.encoding import write_whole
+from flowgraph.render import layout
+from flowgraph.render.text import printable
+
+FORMATS = (".png", ".svg", ".pdf")
+_STYLES = list(
+    zip(
+        ("#1b5e9b", "#c2571a", "#2e7d4f", "#6a4a9c", "#555555"),
+        ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))),
+        "osD^v",
+        strict=True,
+    )
+)
+_MAX_PANELS, _MAX_LINES = 12, 10
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        return picture(self, "png")
+
+
+def picture(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(), mpl.rc_context({"svg.hashsalt": "flowgraph"}):
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(
+            buffer, format=kind, dpi=130, metadata={"Date": None, "Creator": None} if kind == "svg" else None
+        )
+    return buffer.getvalue()
+
+
+def plot(result: Any, path: Any = None) -> Figure:
+    if path is not None and Path(path).suffix.lower() not in FORMATS:
+        raise unknown(str(path), "picture format", Path(path).suffix, FORMATS)
+    figure = _Figure(layout="constrained")
+    _draw(result, figure)
+    if result.title:
+        figure.suptitle(_text(result.title), fontsize=11)
+    if path is not None:
+        write_whole(Path(path), picture(figure, Path(path).suffix.lower()[1:]))
+    return figure
+
+
+def _text(text: str) -> str:
+    return printable(text).replace("$", r"\$")
+
+
+def _panels(figure: Figure, count: int) -> list[Any]:
+    count = min(count, _MAX_PANELS)
+    columns = 1 if count == 1 else 2
+    figure.set_size_inches(6 if count == 1 else 9, 0.5 + 3 * -(-count // columns))
+    axes = [figure.add_subplot(-(-count // columns), columns, number + 1) for number in range(count)]
+    for panel in axes:
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.ticklabel_format(useOffset=False)
+    return axes
+
+
+def _is_wide(values: Array) -> bool:
+    """Whether the values call for a log scale."""
+    finite = values[np.isfinite(values)]
+    return bool(len(finite) and finite.min() > 0 and finite.max() >= 200 * finite.min())
+
+
+@singledispatch
+def _draw(result: Any, figure: Figure) -> None:
+    raise NotImplementedError
+
+
+@_draw.register
+def _solution(result: results.Solution, figure: Figure) -> None:
+    curves = {
+        key: np.array(v, float)
+        for key in (*layout.CURVES, *layout.MISSION)
+        if (v := getattr(result, key, None)) is not None
+    }
+    if result.times is None or not curves:
+        raise invalid("plot", "there are no curves to plot. Give times, as in --at 0:1000:101.")
+    if len(curves) > 4:
+        rare = "unreliability" in curves and np.nanmax(curves["unreliability"]) < 0.01
+        usual = (
+            "unreliability" if rare else "reliability",
+            "hazard",
+            "point_availability",
+            "expected_failures",
+            "residual_life",
+            "density",
+        )
+        curves = {key: curves[key] for key in [key for key in usual if key in curves][:4]}
+    order = np.argsort(result.times)
+    for panel, (key, values) in zip(_panels(figure, len(curves)), curves.items(), strict=True):
+        panel.plot(
+            result.times[order],
+            values[order],
+            color=_STYLES[0][0],
+            marker="o" * (len(order) < 15),
+            markersize=4,
+        )
+        panel.set(xlabel=_text(layout.time_heading(result.time_unit)), ylabel=key.replace("_", " "))
+
+
+@_draw.register
+def _simulation(result: results.Simulation, figure: Figure) -> None:
+    curves = {key: curve for key in ("reliability", "point_availability") if (curve := getattr(result, key))}
+    if result.times is None or not curves:
+        raise invalid("plot", "there are no curves to plot. Give times, as in --at 0:1000:21.")
+    for panel, (key, curve) in zip(_panels(figure, len(curves)), curves.items(), strict=True):
+        panel.vlines(result.times, [x.low for x in curve], [x.high for x in curve], color=_STYLES[0][0])
+        panel.plot(
+            result.times, np.array([x.value for x in curve], float), "o", color=_STYLES[0][0], markersize=3
+        )
+        panel.set(xlabel=_text(layout.time_heading(result.time_unit)), ylabel=key.replace("_", " "))
+
+
+@_draw.register
+def _comparison(result: results.Comparison, figure: Figure) -> None:
+    """The reliability by each method, and every difference as a share of what the errors allow."""
+    curve, gaps = _panels(figure, 2)
+    figure.set_size_inches(9.5, max(3.6, 1.6 + 0.22 * min(len(result.rows), 40)))
+    shown = [row for row in result.rows if len(row.values) > 1][:40]
+    for number, (method, (colour, _, marker)) in enumerate(zip(result.methods, _STYLES, strict=False)):
+        style = {
+            "color": colour,
+            "marker": marker,
+            "linestyle": "",
+            "fillstyle": "none",
+            "markersize": 10 - 1.5 * number,
+        }
+        rows = [
+            row for row in result.rows if row.result == "reliability" and row.values.get(method) is not None
+        ]
+        curve.plot(
+            [row.time for row in rows],
+            [row.values[method] for row in rows],
+            label=method.replace("_", " "),
+            **style,
+        )
+        places = [
+            i for i, row in enumerate(shown) if method != row.reference and row.values.get(method) is not None
+        ]
+        gaps.plot([_gap(shown[i], method) for i in places], places, **style)
+    curve.set(xlabel=_text(layout.time_heading(result.time_unit)), ylabel="reliability")
+    curve.legend(frameon=False, fontsize=8)
+    gaps.axvspan(-1, 1, color="0.92", zorder=0)
+    gaps.set_yticks(range(len(shown)), [_text(layout.row_name(row)) for row in shown], fontsize=8)
+    gaps.set(xlabel="difference / allowed by the errors", xlim=(-3.2, 3.2), ylim=(len(shown) - 0.5, -0.5))
+
+
+def _gap(row: Any, method: str) -> float:
+    difference = float(row.values[method]) - float(row.values[row.reference])
+    return float(
+        np.clip(
+            np.nan_to_num(
+                difference / (float(row.errors[method]) + float(row.errors[row.reference]) + 1e-300)
+            ),
+            -3,
+            3,
+        )
+    )
+
+
+@_draw.register
+def _sweep(result: results.Sweep, figure: Figure) -> None:
+    """Against the first parameter, with a line for each setting of the others."""
+    (name, x), *others = result.parameters.items()
+    settings = np.array([values for _, values in others]).T if others else np.zeros((len(x), 1))
+    kinds = np.unique(settings, axis=0)
+    kinds = kinds[np.unique(np.linspace(0, len(kinds) - 1, _MAX_LINES).round().astype(int))]
+    for panel, (key, values) in zip(
+        _panels(figure, len(result.results)), result.results.items(), strict=False
+    ):
+        lines = []
+        for kind, (colour, dash, marker) in zip(kinds, cycle(_STYLES)):
+            rows = np.flatnonzero((settings == kind).all(axis=1))
+            rows = rows[np.argsort(x[rows])]
+            lines += panel.plot(
+                x[rows],
+                values[rows],
+                color=colour,
+                linestyle=dash,
+                marker=marker * (len(rows) < 15),
+                markersize=4,
+            )
+        panel.set(xlabel=_text(name), ylabel=_text(key))
+        if _is_wide(x) and np.median(x) < x.max() / 4:
+            panel.set_xscale("log")
+        if _is_wide(values):
+            panel.set_yscale("log")
+        if others:
+            labels = [
+                _text(
+                    ", ".join(f"{other} = {value:g}" for (other, _), value in zip(others, kind, strict=True))
+                )
+                for kind in kinds
+            ]
+            panel.legend(lines, labels, frameon=False, fontsize=8)
+
+
+@_draw.register
+def _sensitivity(result: results.Sensitivity, figure: Figure) -> None:
+    (panel,), effects = _panels(figure, 1), result.effects[:25]
+    figure.set_size_inches(7, 1.4 + 0.3 * len(effects))
+    sizes = np.nan_to_num([effect.elasticity for effect in effects])
+    panel.barh(range(len(effects)), sizes, color=_STYLES[0][0], label="parameter 1% higher")
+    panel.barh(range(len(effects)), -sizes, color="0.8", label="1% lower")
+    panel.set_yticks(range(len(effects)), [_text(effect.parameter) for effect in effects])
+    panel.set(xlabel=_text(f"change in {result.result}, %"), ylim=(len(effects) - 0.4, -0.6))
+    panel.axvline(0, color="black", linewidth=0.8)
+    figure.legend(frameon=False, fontsize=8, ncols=2, loc="outside lower center")

@@ -1,0 +1,74 @@
+"""Results as plain text for a terminal."""
+
+import re
+from typing import Any
+
+from flowgraph.model.syntax import unparse
+from flowgraph.render.layout import Block, Equations, Heading, Table, blocks
+
+WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """Users' text cannot move the cursor or change colours."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def as_text(result: Any) -> str:
+    return from_blocks([Heading(result.title)] * bool(result.title) + blocks(result))
+
+
+def from_blocks(items: list[Block]) -> str:
+    lines: list[str] = []
+    previous: Block | None = None
+    for block in items:
+        follows = (
+            block == "where"
+            or previous == "where"
+            or (isinstance(block, str) and isinstance(previous, str | Heading))
+        )
+        lines += [""] * (
+            previous is not None
+            and not follows
+            and not (isinstance(previous, Heading) and not isinstance(block, Heading))
+        )
+        if isinstance(block, Heading):
+            lines += [printable(block.text), "-" * min(len(block.text), WIDTH)]
+        elif isinstance(block, Table):
+            lines += _table(block)
+        elif isinstance(block, Equations):
+            lines += _equations(block, "    " * (previous == "where"))
+        else:
+            lines.append("  where" if block == "where" else printable(block))
+        previous = block
+    return "\n".join(lines)
+
+
+def _table(table: Table) -> list[str]:
+    rows = [list(map(printable, row)) for row in ([table.header] if table.header else []) + table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
+    ]
+
+
+def formula_text(expr: Any) -> str:
+    from flowgraph.model.formulas import to_node
+
+    return printable(expr) if isinstance(expr, str) else re.sub(r"^oo$", "inf", unparse(to_node(expr)))
+
+
+def _equations(block: Equations, indent: str) -> list[str]:
+    lines = []
+    for number, (left, right) in enumerate(block.pairs):
+        line = f"{indent}{formula_text(left)} = {formula_text(right)}"
+        line += f"    [{printable(' -> '.join(block.routes[number]))}]" if block.routes else ""
+        # Break before a plus or minus sign, so that the lines still read as one formula.
+        current = ""
+        for piece in re.split(r"(?= [+-] )", line):
+            if current and len(current) + len(piece) > WIDTH:
+                lines.append(current)
+                current = indent + "   "
+            current += piece
+        lines.append(current)
+    return lines

@@ -1,0 +1,147 @@
+"""Two ways to carry a derivation out: in lowest terms, or in named parts. The shorter is kept."""
+
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+import sympy as sp
+
+from flowgraph.model.elimination import Row, eliminate
+from flowgraph.model.formulas import Transform, s, tree_size
+from flowgraph.results import Formula
+from flowgraph.symbolic import naming
+from flowgraph.symbolic.field import MAX_TERMS, Field, TooLarge, canonical, over_budget
+from flowgraph.symbolic.naming import Names
+from flowgraph.symbolic.tidy import shortest
+
+#: A formula of up to this many leaves is shown in one piece.
+SHORT = 28
+_QUICK_TERMS = 300
+MAX_PARTS = 400
+MAX_LEAVES = 300_000
+
+
+class Arithmetic:
+    """The named way. `lift` brings a formula in, and `name` marks a value worth a name."""
+
+    def __init__(self, formulas: Collection[Any], taken: Collection[str]) -> None:
+        self.names = Names(taken)
+        sums = {atom.args[0].subs(s, 0) for expr in formulas for atom in expr.atoms(Transform)}
+        sums |= {p.base.subs(s, 0) for expr in formulas for p in expr.atoms(sp.Pow) if p.exp == -1}
+        self._sums: dict[Any, Any] = {}
+        long_sums = (x for x in sums if x.is_Add and tree_size(x) >= 3 and not x.has(sp.nan, sp.zoo))
+        for number, total in enumerate(sorted(long_sums, key=lambda x: (tree_size(x), str(x))), 1):
+            name = self.names.define(total, "Lambda", str(number))
+            self._sums |= {total: name, total + s: name + s}
+
+    def lift(self, expr: Any, letter: str = "", index: str = "") -> Any:
+        expr = sp.S(expr).xreplace(self._sums)
+        return self.names.define(expr, letter, index, "(s)" * expr.has(s)) if letter else expr
+
+    def name(self, value: Any, letter: str, index: str = "") -> Any:
+        return self.names.define(value, letter, index)
+
+    def keep(self, value: Any) -> Any:
+        if len(self.names.parts) > MAX_PARTS:
+            raise TooLarge(f"The formula passes the budget of {MAX_PARTS} named parts. Use solve.")
+        return self.names.keep(value)
+
+    def finish(self, value: Any) -> Formula:
+        return self.names.formula(value)
+
+    def solve(self, gains: dict[Any, Row], inputs: Row, wanted: Iterable[Any]) -> Row:
+        """The wanted entries of x, where x_i = inputs_i + the sum of gains_ij x_j."""
+        wanted = [key for key in wanted if key in gains]
+        rows: dict[Any, Row] = {
+            key: {j: gain for j, gain in row.items() if j in gains} for key, row in gains.items()
+        }
+        for key, value in inputs.items():
+            rows[key][None] = value
+
+        def pivot(key: Any, row: Row) -> Any:
+            return 1 - row[key] if key in row else 1
+
+        others = set(wanted)
+        eliminate(
+            rows,
+            [key for key in gains if key not in others],
+            lambda k, row: self._kept(pivot(k, row)),
+            self.keep,
+        )
+        x: Row = {}
+        for key, row, divisor in reversed(eliminate(rows, wanted, pivot, self.keep)):
+            known = [gain if j is None else gain * x[j] for j, gain in row.items()]
+            x[key] = sum(known, self.lift(0)) / divisor
+            x[key] = self.keep(x[key]) if len(wanted) > 1 else x[key]
+        return x
+
+    def _kept(self, divisor: Any) -> Any:
+        return divisor if isinstance(divisor, int) else self.keep(divisor)
+
+
+class LowestTerms(Arithmetic):
+    def __init__(self, formulas: Collection[Any], taken: Collection[str], max_terms: int) -> None:
+        self.field, self.taken = Field(formulas, max_terms), taken
+
+    def lift(self, expr: Any, letter: str = "", index: str = "") -> Any:
+        return self.field(expr)
+
+    def name(self, value: Any, letter: str, index: str = "") -> Any:
+        return value
+
+    def keep(self, value: Any) -> Any:
+        return value
+
+    def finish(self, value: Any) -> Formula:
+        """With a name for each long argument of a transform that occurs more than once."""
+        body, names = shortest(value), Names(self.taken)
+        if not SHORT < tree_size(body) < 10 * SHORT:
+            return Formula(body)
+        arguments = [atom.args[0] for atom in sp.preorder_traversal(body) if isinstance(atom, Transform)]
+        sums = [x - s if s in sp.Add.make_args(x) else x for x in arguments]
+        repeated = sorted(
+            {x for x in sums if x.is_Add and tree_size(x) >= 3 and sums.count(x) > 1}, key=tree_size
+        )
+        if repeated:
+            name, terms, same = (
+                names.define(repeated[-1], "Lambda"),
+                set(repeated[-1].args),
+                canonical(repeated[-1]),
+            )
+            body = body.replace(
+                lambda x: x.is_Add and (terms <= set(x.args) or canonical(x) == same),
+                lambda x: name + sp.Add(*(set(x.args) - terms)) if terms <= set(x.args) else name,
+            )
+        return names.formula(body)
+
+
+Work = Callable[[Arithmetic], dict[str, Any]]
+
+
+def carry_out(
+    work: Work, formulas: Collection[Any], taken: Collection[str], prefer_names: bool
+) -> dict[str, Formula]:
+    """`work` computes named values from `formulas`, in whichever arithmetic it is given."""
+
+    def attempt(make: Callable[[], Arithmetic]) -> dict[str, Formula] | None:
+        try:
+            arithmetic = make()
+            return {key: arithmetic.finish(value) for key, value in work(arithmetic).items()}
+        except TooLarge:
+            return None
+
+    lowest = attempt(lambda: LowestTerms(formulas, taken, _QUICK_TERMS))
+    if lowest and (not prefer_names or all(tree_size(found.body) <= SHORT for found in lowest.values())):
+        return lowest
+    named = attempt(lambda: Arithmetic(formulas, taken))
+    if lowest and named:
+        return {key: lowest[key] if _reads_well(lowest[key], named[key]) else named[key] for key in named}
+    if named and all(tree_size(naming.written_out(found)) <= MAX_LEAVES for found in named.values()):
+        return named
+    if found := lowest or attempt(lambda: LowestTerms(formulas, taken, MAX_TERMS)) or named:
+        return found
+    raise over_budget(MAX_TERMS)
+
+
+def _reads_well(lowest: Formula, named: Formula) -> bool:
+    """Short lines are easier than one long one, unless there are far more of them."""
+    return tree_size(lowest.body) <= SHORT or 5 * naming.size(lowest) <= naming.size(named)

@@ -1,0 +1,196 @@
+"""Exact rational functions, in FLINT polynomials.
+
+Symbols and everything else that is not rational, such as g(s + lambda), become independent
+generators. Two formulas that are equal here are equal whatever those stand for.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache, reduce
+from typing import Any
+
+import sympy as sp
+from flint import fmpz_mpoly_ctx
+
+from flowgraph.errors import Unsolvable
+from flowgraph.model.formulas import Transform
+
+MAX_TERMS = 20_000
+
+
+class TooLarge(Unsolvable):
+    pass
+
+
+def over_budget(terms: int) -> TooLarge:
+    return TooLarge(
+        f"The formula passes the size budget of {terms:,} terms. "
+        "Use solve for numbers, or give more parameters values with --set."
+    )
+
+
+class Ratio:
+    """In lowest terms, with a positive leading coefficient below."""
+
+    __slots__ = ("above", "below", "field")
+
+    def __init__(self, field: "Field", above: Any, below: Any) -> None:
+        if below.leading_coefficient() < 0:
+            above, below = -above, -below
+        if max(len(above), len(below)) > field.max_terms:
+            raise over_budget(field.max_terms)
+        self.field, self.above, self.below = field, above, below
+
+    def _lift(self, other: "Ratio | int") -> "Ratio":
+        return other if isinstance(other, Ratio) else self.field.constant(other)
+
+    def __bool__(self) -> bool:
+        return not self.above.is_zero()
+
+    def __neg__(self) -> "Ratio":
+        return Ratio(self.field, -self.above, self.below)
+
+    def __add__(self, other: "Ratio | int") -> "Ratio":
+        other, times = self._lift(other), self.field.times
+        common = self.below.gcd(other.below)
+        mine, theirs = self.below / common, other.below / common
+        above = times(self.above, theirs) + times(other.above, mine)
+        shared = above.gcd(common)
+        return (
+            Ratio(self.field, above / shared, times(mine, other.below / shared))
+            if above != 0
+            else self._lift(0)
+        )
+
+    def __mul__(self, other: "Ratio | int") -> "Ratio":
+        other, times = self._lift(other), self.field.times
+        first, second = self.above.gcd(other.below), other.above.gcd(self.below)
+        return Ratio(
+            self.field,
+            times(self.above / first, other.above / second),
+            times(self.below / second, other.below / first),
+        )
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: "Ratio | int") -> "Ratio":
+        return self + -other
+
+    def __rsub__(self, other: int) -> "Ratio":
+        return -self + other
+
+    def __truediv__(self, other: "Ratio | int") -> "Ratio":
+        if not (other := self._lift(other)):
+            raise ZeroDivisionError
+        return self * Ratio(self.field, other.below, other.above)
+
+    def __pow__(self, exponent: int) -> "Ratio":
+        if exponent < 0:
+            return self._lift(1) / self**-exponent
+        if exponent < 2:
+            return self if exponent else self._lift(1)
+        half, times = self ** (exponent // 2), self.field.times
+        square = Ratio(self.field, times(half.above, half.above), times(half.below, half.below))
+        return square * self if exponent % 2 else square
+
+    def formula(self) -> Any:
+        return self.field.polynomial(self.above) / self.field.polynomial(self.below)
+
+
+class Field:
+    """The rational functions in everything that the given formulas contain."""
+
+    def __init__(self, formulas: Iterable[Any], max_terms: int = MAX_TERMS) -> None:
+        self.max_terms, self._work = max_terms, 0
+        self._parts: dict[Any, list[tuple[Any, Any]]] = {}
+        self._shown: dict[Any, Any] = {}
+        seen, pending = set(), list(formulas)
+        while pending:
+            if (expr := sp.S(pending.pop())) in seen or expr.is_Rational:
+                continue
+            seen.add(expr)
+            if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+                pending.extend(expr.args)
+            else:
+                self._parts[expr] = self._split(expr)
+        self._share_exponentials()
+        keys = sorted({key for parts in self._parts.values() for key, _ in parts}, key=sp.default_sort_key)
+        self.generators = [self._shown.get(key, key) for key in keys]
+        self.context = fmpz_mpoly_ctx.get(("x", max(len(keys), 1)), "degrevlex")
+        one = self.context.constant(1)
+        self._by_key = {key: Ratio(self, x, one) for key, x in zip(keys, self.context.gens(), strict=False)}
+        self._known: dict[Any, Ratio] = {}
+
+    def _split(self, atom: Any) -> list[tuple[Any, Any]]:
+        """An atom as a product of powers of generators, named so that equal ones coincide."""
+        if isinstance(atom, Transform):
+            key = atom.func(canonical(atom.args[0]))
+            self._shown.setdefault(key, atom if isinstance(key, Transform) else key)
+            return [(key, 1)]
+        if isinstance(atom, sp.exp) and not atom.args[0].has(Transform):
+            terms = sp.Add.make_args(canonical(atom.args[0]).expand(power_exp=False))
+            return [(rest, factor) for factor, rest in (term.as_coeff_Mul() for term in terms)]
+        return [(atom, 1)]
+
+    def _share_exponentials(self) -> None:
+        """exp(-2 x) and exp(-3 x) are powers of one generator."""
+        found = [atom for atom in self._parts if isinstance(atom, sp.exp) and not atom.args[0].has(Transform)]
+        factors = defaultdict(list)
+        for rest, factor in (part for atom in found for part in self._parts[atom]):
+            factors[rest].append(abs(factor))
+        for atom in found:
+            parts = []
+            for rest, factor in self._parts[atom]:
+                unit = reduce(sp.gcd, factors[rest])
+                unit = unit if max(factors[rest]) <= 50 * unit else abs(factor)
+                parts.append((sp.exp(-unit * rest), -factor / unit))
+            self._parts[atom] = parts
+
+    def times(self, first: Any, second: Any) -> Any:
+        self._work += len(first) * len(second)
+        if self._work > max(self.max_terms**2 // 4, 2_000_000):
+            raise over_budget(self.max_terms)
+        return first * second
+
+    def constant(self, above: int, below: int = 1) -> Ratio:
+        return Ratio(self, self.context.constant(above), self.context.constant(below))
+
+    def __call__(self, expr: Any) -> Ratio:
+        if (expr := sp.S(expr)) not in self._known:
+            self._known[expr] = self._convert(expr)
+        return self._known[expr]
+
+    def _convert(self, expr: Any) -> Ratio:
+        if expr.is_Rational:
+            return self.constant(int(expr.p), int(expr.q))
+        if expr in self._parts:
+            factors = [self._by_key[key] ** int(power) for key, power in self._parts[expr]]
+        elif expr.is_Pow:
+            return self(expr.base) ** int(expr.exp)
+        else:
+            factors = [self(arg) for arg in expr.args]
+        return reduce(Ratio.__add__ if expr.is_Add else Ratio.__mul__, factors)
+
+    def polynomial(self, poly: Any, generators: list[Any] | None = None) -> Any:
+        """A polynomial as a sympy sum, term by term."""
+        generators = generators or self.generators
+        return sp.Add(
+            *(
+                sp.Mul(
+                    sp.Integer(int(factor)),
+                    *(x ** int(n) for x, n in zip(generators, powers, strict=False) if n),
+                )
+                for powers, factor in poly.terms()
+            )
+        )
+
+
+@lru_cache(maxsize=4096)
+def canonical(expr: Any) -> Any:
+    """One form for all ways of writing the same rational function."""
+    return expr if expr.is_Atom else Field([expr])(expr).formula()
+
+
+def is_zero(expr: Any) -> bool:
+    expr = sp.S(expr)
+    return bool(expr == 0) if expr.is_Atom else not Field([expr])(expr)

@@ -1,0 +1,143 @@
+"""Several general clocks that started together, as integrals over their common age.
+
+With v(x) as in `numeric.collocation`, each lane is the integral of exp(-s x) v(x) against one
+clock's density and the others' survival functions. Integrals that are transforms are written so.
+"""
+
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import sympy as sp
+
+from flowgraph.errors import Unsolvable, listing
+from flowgraph.model.formulas import label, transform
+from flowgraph.model.process import NONE, Process
+from flowgraph.model.regeneration import Block
+from flowgraph.symbolic import closed_forms
+from flowgraph.symbolic.matrix_function import divided
+from flowgraph.symbolic.weights import SymbolicWeigher
+
+MAX_KEYS = 8
+_AGES = [label("x", "x"), *(label(f"y{depth}", f"y_{{{depth}}}") for depth in range(1, MAX_KEYS + 1))]
+
+
+class OfAge(sp.Function):  # type: ignore[misc]
+    """The `kind` ("survival" or "density") of an abstract distribution."""
+
+    distribution: str
+    kind: str
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.kind}({self.distribution}, {printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        head = r"\bar{F}" if self.kind == "survival" else "F'"
+        name = printer._print(sp.Symbol(self.distribution))
+        return f"{head}_{{{name}}}({printer._print(self.args[0])})" + (f"^{{{exp}}}" if exp else "")
+
+
+@cache
+def of_age(distribution: str, kind: str) -> Any:
+    return type(f"{distribution}_{kind}", (OfAge,), {"distribution": distribution, "kind": kind})
+
+
+class Together:
+    def __init__(self, process: Process, block: Block, weigher: SymbolicWeigher) -> None:
+        self.process, self.block, self.weigher = process, block, weigher
+        self.alive = [aged & block.clocks for _, aged in block.inner]
+        names = process.clock_names(block.clocks)
+        self.laws = {name: weigher.arguments(name) for name in map(weigher.description.original, names)}
+        self.total = [sp.S.Zero] * len(block.inner)
+        self.entering: list[list[tuple[int, int]]] = [[] for _ in block.inner]
+        for index, edge, key in block.moves:
+            if process.edges.clock[edge] == NONE:
+                self.total[index] += process.edges.weight[edge, 0]
+            if key in block.inner:
+                self.entering[block.inner[key]].append((index, edge))
+        delays = sum(
+            (self.laws[weigher.description.original(name)] or "-")[0] == "deterministic" for name in names
+        )
+        try:
+            TopologicalSorter({j: [i for i, _ in moves] for j, moves in enumerate(self.entering)}).prepare()
+            reason = (
+                "several are fixed delays"
+                if delays > 1
+                else f"over more than {MAX_KEYS} states" * (len(self.alive) > MAX_KEYS)
+            )
+        except CycleError:
+            reason = "over a cycle of states"
+        if reason:
+            raise Unsolvable(
+                f"The clocks {listing(map(repr, names))} run together, {reason}, which has no formula. Use solve."
+            )
+
+    def _factor(self, clocks: int, fired: int, age: Any) -> Any:
+        """The density of the clock that fires, if any, times the survival of the others."""
+        factors = []
+        for bit, name in enumerate(self.process.graph.clocks):
+            if clocks >> bit & 1:
+                factors.append(
+                    of_age(
+                        self.weigher.description.original(name), "density" if bit == fired else "survival"
+                    )(age)
+                )
+        return sp.Mul(*factors)
+
+    def _chance(self, start: int, key: int, depth: int) -> Any:
+        """v at one inner key, as a function of the age at this depth of nesting."""
+        age, earlier, edges = _AGES[depth], _AGES[depth + 1], self.process.edges
+        total = sp.S(int(key == start))
+        for index, edge in self.entering[key]:
+            lost = self._factor(self.alive[index] & ~self.alive[key], edges.clock[edge], earlier)
+            flow = self._chance(start, index, depth + 1) * edges.weight[edge, 0] * lost
+            total += self._integral(flow * sp.exp(self.total[key] * earlier), earlier, age)
+        return total * sp.exp(-self.total[key] * age)
+
+    def lane(self, start: int, key: int, fired: int, s: Any) -> Any:
+        x = _AGES[0]
+        value = self._integral(
+            sp.exp(-s * x) * self._chance(start, key, 0) * self._factor(self.alive[key], fired, x), x, sp.oo
+        )
+
+        def closed(atom: Any) -> Any:
+            law = self.laws[atom.distribution]
+            return getattr(closed_forms, atom.kind)(*law, atom.args[0]) if law else atom
+
+        return value.replace(lambda atom: isinstance(atom, OfAge), closed)
+
+    def _integral(self, integrand: Any, age: Any, upper: Any) -> Any:
+        total = []
+        for term in sp.Add.make_args(sp.expand_mul(integrand, deep=False)):
+            for part in sp.Add.make_args(term.expand(power_exp=False) if not term.has(sp.Integral) else term):
+                constant, varying = part.as_independent(age, as_Add=False)
+                total.append(constant * self._term(sp.powsimp(varying), age, upper) if constant != 0 else 0)
+        return sp.Add(*total)
+
+    def _term(self, term: Any, age: Any, upper: Any) -> Any:
+        for atom in (factor for factor in sp.Mul.make_args(term) if isinstance(factor, OfAge)):
+            rest, law, name = term / atom, self.laws[atom.distribution], atom.distribution
+            lasts = of_age(name, "survival")(upper) if upper != sp.oo else 0
+            decay = (
+                sp.S.Zero
+                if rest == 1
+                else sp.expand(-rest.args[0] / age)
+                if isinstance(rest, sp.exp)
+                else age
+            )
+            if upper == sp.oo and not decay.has(age):
+                return (
+                    transform(name, 0)(decay)
+                    if atom.kind == "density"
+                    else -divided(name, (sp.S.Zero, decay))
+                )
+            if rest == 1 and atom.kind == "density":
+                return 1 - lasts
+            if law and law[0] == "deterministic":
+                delay = law[1]["value"]
+                return (
+                    rest.subs(age, delay) * (1 - lasts)
+                    if atom.kind == "density"
+                    else self._term(rest, age, sp.Min(upper, delay))
+                )
+        return sp.Integral(term, (age, 0, upper))

@@ -1,0 +1,213 @@
+"""The branch gains between regeneration points, derived from events, as formulas.
+
+A point's row has its gain to each next key, and two kinds of tally for the period until then:
+`Spent(node)`, the transform of the time at a node, and `Taken(edge)`, that of an edge's use.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from flowgraph.errors import listing
+from flowgraph.model import formulas
+from flowgraph.model.elimination import Row, add_to, eliminate
+from flowgraph.model.graph import StateGraph, bad_gain_sum
+from flowgraph.model.process import NONE, Process, expand, process_of
+from flowgraph.model.regeneration import Block, Key, Level, Overlap, expand_smallest, regenerate
+from flowgraph.symbolic import matrix_function
+from flowgraph.symbolic.integrals import Together
+from flowgraph.symbolic.series import taylor
+from flowgraph.symbolic.tidy import tidy
+from flowgraph.symbolic.weights import SymbolicWeigher
+
+
+@dataclass(frozen=True)
+class Spent:
+    node: int
+
+
+@dataclass(frozen=True)
+class Taken:
+    edge: int
+
+
+@dataclass(frozen=True)
+class Via:
+    """The part of a gain that leaves through a node other than the point itself: p_ij.k."""
+
+    target: Key
+    node: int
+
+
+class SymbolicKernel:
+    def __init__(self, graph: StateGraph, long_run: bool, fold_branches: bool = True) -> None:
+        assert isinstance(graph.weigher, SymbolicWeigher)
+        self.weigher = graph.weigher
+        process = process_of(graph, long_run, fold_branches or bool(graph.clocks))
+        for clock in process.clocks:
+            if (phases := self.weigher.phases(clock)) and len(phases.rates) == 1:
+                process = expand(process, clock, phases)
+        self._typed: dict[int, Any] = {}
+        while True:
+            self.process, self.top = regenerate(process)
+            try:
+                for block in self.top.all_blocks():
+                    if not block.is_single and (
+                        other := expand_smallest(self.process, self.process.clock_names(block.clocks))
+                    ):
+                        process = other
+                        break
+                else:
+                    self._check_gain_sums()
+                    self.at_zero = self._rows(self.top, sp.S.Zero)
+                    return
+            except Overlap as cycle:
+                if (other := expand_smallest(self.process, cycle.clocks)) is None:
+                    raise
+                process = other
+
+    @cached_property
+    def at_s(self) -> dict[Key, Row]:
+        return self._rows(self.top, formulas.s)
+
+    @cached_property
+    def initial(self) -> dict[Key, Any]:
+        found: Row = {}
+        for node, weight in zip(
+            self.process.initial.tolist(), self.process.initial_weight[:, 0], strict=True
+        ):
+            add_to(found, (node, 0), sp.S(weight))
+        return found
+
+    def _weight(self, edge: int) -> Any:
+        return sp.S(self.process.edges.weight[edge, 0])
+
+    def _gain(self, edge: int) -> Any:
+        return self._weight(edge) * self.weigher.concrete(self.weigher.formula(self.process.gain(edge)))
+
+    def _check_gain_sums(self) -> None:
+        process = self.process
+        self._typed = {edge: self._gain(edge) for edge in np.flatnonzero(process.edges.gain != NONE).tolist()}
+        for node in np.unique(process.edges.source[list(self._typed)]):
+            total = sum(taylor(self._typed[edge], 0)[0] for edge in process.leaving[node])
+            self.weigher.require_one(
+                np.array([[total]]),
+                lambda _, text, n=node: bad_gain_sum(process.graph, process.state[n], text),
+            )  # type: ignore[misc]
+
+    def _rows(self, level: Level, s: Any) -> dict[Key, Row]:
+        rows: dict[Key, Row] = {key: {} for key in level.points}
+        points, leaving = list(level.points), dict[int, list[tuple[int, Key]]]()
+        for index, edge, key in level.moves:
+            leaving.setdefault(index, []).append((edge, key))
+        for index, moves in leaving.items():
+            row, node = rows[points[index]], points[index][0]
+            if moves[0][0] in self._typed:
+                gains = [self._typed[edge] for edge, _ in moves]
+                row[Spent(node)] = (1 - sp.Add(*gains)) / formulas.s
+                if s == 0:
+                    gains, slopes = zip(*(taylor(gain, 1) for gain in gains), strict=True)  # type: ignore[assignment]
+                    row[Spent(node)] = tidy(-sp.Add(*slopes))
+            else:
+                row[Spent(node)] = 1 / (s + self._total_rate([edge for edge, _ in moves]))
+                gains = [self._weight(edge) * row[Spent(node)] for edge, _ in moves]
+            for (edge, key), gain in zip(moves, gains, strict=True):
+                add_to(row, key, gain)
+                row[Taken(edge)] = gain
+        for block in level.blocks.values():
+            rows |= self._single(block, s) if block.is_single else self._together(block, s)
+        return rows
+
+    def _total_rate(self, edges: list[int]) -> Any:
+        total = sp.Add(*(self._weight(edge) for edge in edges if self.process.edges.clock[edge] == NONE))
+        # Shares such as c*lambda + (1 - c)*lambda should add up.
+        return (
+            tidy(total)
+            if any(term.has(sp.Add) for term in sp.Add.make_args(total)) and _shrinks(total)
+            else total
+        )
+
+    def _through_stay(self, block: Block, s: Any) -> dict[int, Row]:
+        """For each inner key: the rate into the stay, times what comes of it."""
+        if not block.stay:
+            return {}
+        rows: dict[Any, Row] = {
+            key: {column: w for column, w in row.items() if not isinstance(column, Via)}
+            for key, row in self._rows(block.stay, s).items()
+        }
+        for index, edge, key in block.moves:
+            if key in block.stay.points:
+                add_to(rows.setdefault(index, {}), key, self._weight(edge))
+        eliminate(rows, block.stay.points, lambda key, row: 1 - row.get(key, 0))
+        return rows
+
+    def _single(self, block: Block, s: Any) -> dict[Key, Row]:
+        process, inner = self.process, list(block.inner)
+        (clock,) = process.clock_names(block.clocks)
+        stays = self._through_stay(block, s)
+        rates: list[Row] = [{} for _ in inner]
+        for index, edge, key in block.moves:
+            if key in block.inner:
+                add_to(rates[index], block.inner[key], self._weight(edge))
+        for index, row in stays.items():
+            for key in [key for key in row if key in block.inner]:
+                add_to(rates[index], block.inner[key], row.pop(key))
+        diagonal = [
+            s + self._total_rate(process.leaving[node]) - rates[i].pop(i, 0)
+            for i, (node, _) in enumerate(inner)
+        ]
+        rows = {}
+        for point, start in block.starts.items():
+            try:
+                expansion = matrix_function.expansion(diagonal, rates, start)
+            except matrix_function.NoEigenvalues as cycle:
+                states = listing(f"'{process.name(inner[i][0])}'" for i in cycle.keys)
+                raise Overlap(
+                    f"While '{clock}' runs, the states {states} form a cycle whose eigenvalues have no closed "
+                    f"form. Use solve, or --set {clock} to an exponential, Erlang or hyperexponential law.",
+                    (clock,),
+                ) from None
+            law = self.weigher.description.original(clock)
+            lanes = {i: matrix_function.entries(law, terms) for i, terms in expansion.items()}
+            rows[point] = row = self._assemble(
+                block, start, lambda i, fired, found=lanes: found[i][fired != NONE] if i in found else 0
+            )  # type: ignore[misc]
+            for index in stays.keys() & lanes.keys():
+                for column, weight in stays[index].items():
+                    add_to(row, column, lanes[index][0] * weight)
+        return rows
+
+    def _together(self, block: Block, s: Any) -> dict[Key, Row]:
+        together = Together(self.process, block, self.weigher)
+        return {
+            point: self._assemble(
+                block, start, lambda i, fired, first=start: together.lane(first, i, fired, s)
+            )  # type: ignore[misc]
+            for point, start in block.starts.items()
+        }
+
+    def _assemble(self, block: Block, start: int, lane: Any) -> Row:
+        """`lane(inner key, clock that fires or NONE)` is that lane's transform from the start."""
+        row: Row = {}
+        nodes = [node for node, _ in block.inner]
+        for index, node in enumerate(nodes):
+            add_to(row, Spent(node), lane(index, NONE))
+        for index, edge, key in block.moves:
+            flow = lane(index, int(self.process.edges.clock[edge])) * self._weight(edge)
+            add_to(row, Taken(edge), flow)
+            if key not in block.inner and not (block.stay and key in block.stay.points):
+                add_to(row, key, flow)
+                if index != start:
+                    add_to(row, Via(key, nodes[index]), flow)
+        return {column: value for column, value in row.items() if value != 0}
+
+
+def _shrinks(total: Any) -> bool:
+    return len(sp.Add.make_args(sp.expand(total))) <= len(sp.Add.make_args(total))
+
+
+def gains_of(row: Row) -> Row:
+    return {key: gain for key, gain in row.items() if isinstance(key, tuple)}

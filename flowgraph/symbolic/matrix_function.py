@@ -1,0 +1,130 @@
+"""g(A) and c(A) = (I - g(A)) / A in closed form, where A = sI - Q is a block's matrix.
+
+Along an acyclic path with diagonal entries x_0 ... x_k and rates r, g(A) has the entry
+prod(-r) g[x_0, ..., x_k], a divided difference; equal entries turn it into derivatives. Since
+g(0) = 1, the complement is c[x_0, ..., x_k] = -g[0, x_0, ..., x_k]. With cycles, Newton's
+interpolation formula does the same from the eigenvalues.
+"""
+
+from collections import Counter
+from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import networkx as nx
+import sympy as sp
+
+from flowgraph.model.elimination import Row, add_to
+from flowgraph.model.formulas import transform
+from flowgraph.symbolic.field import Field, TooLarge, canonical
+from flowgraph.symbolic.tidy import shortest, tidy
+
+MAX_PATH_KINDS = 600
+_MAX_CYCLE = 8
+
+#: For each inner key, the factor of each divided difference.
+Expansion = dict[int, dict[tuple[Any, ...], Any]]
+
+
+class NoEigenvalues(Exception):
+    def __init__(self, keys: list[int]) -> None:
+        self.keys = keys
+
+
+@lru_cache(maxsize=4096)
+def divided(distribution: str, nodes: tuple[Any, ...]) -> Any:
+    """g[nodes], as the sum of the residues of g(x) / prod(x - node)."""
+    g, counts = transform(distribution, 0), Counter(nodes)
+    if len(nodes) == 2 and len(counts) == 2:
+        first, second = nodes if not tidy(nodes[0] - nodes[1]).could_extract_minus_sign() else nodes[::-1]
+        return sp.Mul(-1, g(second) - g(first), 1 / tidy(first - second))
+    total = []
+    for node, count in counts.items():
+        # The Taylor series of 1 / prod(x - other) about this node.
+        series = [sp.S.One] + [sp.S.Zero] * (count - 1)
+        for other, times in counts.items():
+            if other != node:
+                gap = tidy(node - other)
+                factor = [sp.binomial(-times, k) / gap ** (times + k) for k in range(count)]
+                series = [sum(series[j] * factor[k - j] for j in range(k + 1)) for k in range(count)]
+        total += [
+            transform(distribution, k)(node) / sp.factorial(k) * series[count - 1 - k] for k in range(count)
+        ]
+    return sp.Add(*total)
+
+
+def entries(distribution: str, terms: dict[tuple[Any, ...], Any]) -> tuple[Any, Any]:
+    """One entry of c(A) and of g(A)."""
+    spent = sp.Add(*(-factor * divided(distribution, (sp.S.Zero, *nodes)) for nodes, factor in terms.items()))
+    return spent, sp.Add(*(factor * divided(distribution, nodes) for nodes, factor in terms.items()))
+
+
+def expansion(diagonal: list[Any], rates: list[Row], start: int) -> Expansion:
+    """Row `start` of a function of A, whose other entries are minus `rates`."""
+    links: nx.DiGraph[int] = nx.DiGraph([(i, j) for i, row in enumerate(rates) for j in row])
+    links.add_node(start)
+    links = links.subgraph(nx.descendants(links, start) | {start})  # type: ignore[assignment]
+    same: dict[Any, Any] = {sp.S.Zero: sp.S.Zero}
+    nodes = {i: same.setdefault(canonical(diagonal[i]), diagonal[i]) for i in sorted(links)}
+    try:
+        order = list(TopologicalSorter({i: sorted(links.pred[i]) for i in sorted(links)}).static_order())
+    except CycleError:
+        return _newton(nodes, rates, links, start, same)
+    rank = {node: place for place, node in enumerate(same.values())}
+    found: Expansion = {i: {} for i in order}
+    found[start] = {(nodes[start],): sp.S.One}
+    for i in order:
+        for j, rate in rates[i].items():
+            for visited, factor in found[i].items():
+                add_to(found[j], tuple(sorted((*visited, nodes[j]), key=rank.__getitem__)), -factor * rate)
+        if sum(len(visited) for terms in found.values() for visited in terms) > MAX_PATH_KINDS:
+            raise TooLarge(
+                f"One clock runs through too many states for a formula (the budget is {MAX_PATH_KINDS} path steps). Use solve."
+            )
+    return found
+
+
+def _eigenvalues(keys: list[int], nodes: dict[int, Any], rates: list[Row]) -> list[Any]:
+    if len(keys) == 1:
+        return [nodes[keys[0]]]
+    if len(keys) > _MAX_CYCLE:
+        raise NoEigenvalues(keys)
+    x = sp.Dummy("x")
+    matrix = sp.Matrix([[x - nodes[i] if i == j else rates[i].get(j, 0) for j in keys] for i in keys])
+    determinant = matrix.det(method="berkowitz")
+    field, found = Field([determinant]), []
+    for factor, power in field(determinant).above.factor()[1]:
+        factors = sp.Poly(field.polynomial(factor), x).all_coeffs()
+        if len(factors) > 3:
+            raise NoEigenvalues(keys)
+        if len(factors) == 2:
+            found += [tidy(-factors[1] / factors[0])] * int(power)
+        elif len(factors) == 3:
+            a, b, c = factors
+            middle, root = tidy(-b / (2 * a)), sp.sqrt(tidy((b * b - 4 * a * c) / (a * a))) / 2
+            found += [middle - root, middle + root] * int(power)
+    return found
+
+
+def _newton(
+    nodes: dict[int, Any], rates: list[Row], links: "nx.DiGraph[int]", start: int, same: dict[Any, Any]
+) -> Expansion:
+    parts = nx.condensation(links)
+    values = [
+        same.setdefault(canonical(value), value)
+        for part in nx.topological_sort(parts)
+        for value in _eigenvalues(sorted(parts.nodes[part]["members"]), nodes, rates)
+    ]
+    field = Field([*values, *nodes.values(), *(rate for i in nodes for rate in rates[i].values())])
+    row: Row = {start: field(1)}
+    found: Expansion = {i: {} for i in nodes}
+    for count, value in enumerate(values, 1):
+        following: Row = {}
+        for i, factor in row.items():
+            found[i][tuple(values[:count])] = shortest(factor)
+            add_to(following, i, factor * (field(nodes[i]) - field(value)))
+            for j, rate in rates[i].items():
+                add_to(following, j, -factor * field(rate))
+        # Expanding lets sympy see that a square root squared is rational.
+        row = {i: factor for i, factor in following.items() if factor and sp.expand(factor.formula()) != 0}
+    return found

@@ -1,0 +1,268 @@
+"""First-passage and long-run formulas, from the gains between regeneration points.
+
+With gains q_ij(s), p_ij = q_ij(0) and mean times mu_i until the next point:
+
+    phi_i = sum q_ij phi_j       the first-passage transform, 1 in a down state
+    T_i = mu_i + sum p_ij T_j    its mean
+    pi_j = sum pi_i p_ij         a long-run reward r is then sum pi_i r_i / sum pi_i mu_i
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from flowgraph.model.elimination import Row, add_to
+from flowgraph.model.process import NONE, closed_classes, reached_from
+from flowgraph.model.regeneration import Key
+from flowgraph.results import Formula
+from flowgraph.symbolic.arithmetic import Arithmetic, Work, carry_out
+from flowgraph.symbolic.kernel import Spent, SymbolicKernel, Taken, gains_of
+from flowgraph.symbolic.series import taylor
+from flowgraph.symbolic.tidy import tidy
+
+Table = dict[Key, Row]
+
+
+class Equations:
+    """What first-passage and long-run formulas share: the points, their numbers and their gains."""
+
+    def __init__(self, kernel: SymbolicKernel) -> None:
+        self.kernel, self.process, self.weigher = kernel, kernel.process, kernel.weigher
+        self.points = sorted(kernel.top.points)
+        place = {key: i for i, key in enumerate(self.points)}
+        links = [(place[key], place[j]) for key, row in kernel.at_zero.items() for j in gains_of(row)]
+        self.source, self.target = np.array(links, int).reshape(-1, 2).T
+
+    @cached_property
+    def numbers(self) -> list[str]:
+        """Each node's subscript: the digits of names like S3, else its position."""
+        names = [
+            re.fullmatch(r"[A-Za-z_]*([0-9]{1,3})", self.process.name(node))
+            for node in range(self.process.size)
+        ]
+        digits = [name[1] for name in names if name]
+        if len(set(digits)) == len(names):
+            return digits
+        return [
+            str(state)
+            for state in (self.process.state.tolist() if not self.process.expanded else range(len(names)))
+        ]
+
+    def index(self, *keys: Key) -> str:
+        parts = [self.numbers[node] for node, _ in keys]
+        return ("," if any(len(self.numbers[node]) > 1 for node, _ in self.points) else "").join(parts)
+
+    def gains(self, rows: Table) -> Table:
+        return {
+            key: {j: self.weigher.concrete(g) for j, g in sorted(gains_of(rows[key]).items())}
+            for key in self.points
+        }
+
+    def tally(self, by_node: Any, by_edge: Any = None) -> Row:
+        """A reward's expected total from each point until the next."""
+        found: Row = {}
+        for key in self.points:
+            terms = [
+                value * (by_node[column.node] if isinstance(column, Spent) else by_edge[column.edge])
+                for column, value in self.kernel.at_zero[key].items()
+                if isinstance(column, Spent if by_edge is None else Taken)
+            ]
+            terms = [term for term in terms if term != 0]
+            if terms:
+                found[key] = self.weigher.concrete(
+                    tidy(sp.Add(*terms)) if 1 < len(terms) < 10 else sp.Add(*terms)
+                )
+        return found
+
+    def lift(self, arithmetic: Arithmetic, table: Table, letter: str, keys: list[Key]) -> Table:
+        return {
+            i: {j: arithmetic.lift(g, letter, self.index(i, j)) for j, g in table[i].items()} for i in keys
+        }
+
+    def lift_row(self, arithmetic: Arithmetic, row: Row, letter: str, keys: list[Key]) -> Row:
+        return {i: arithmetic.lift(row[i], letter, self.index(i)) for i in keys if i in row}
+
+    def from_start(self, arithmetic: Arithmetic, values: Row) -> Any:
+        terms = (
+            arithmetic.lift(weight) * values[key]
+            for key, weight in self.kernel.initial.items()
+            if key in values
+        )
+        return sum(terms, arithmetic.lift(0))
+
+    def carry_out(self, work: Work, *tables: Mapping[Any, Any]) -> dict[str, Formula]:
+        cells = [cell for table in (*tables, self.kernel.initial) for cell in table.values()]
+        formulas = [sp.S(x) for cell in cells for x in (cell.values() if isinstance(cell, dict) else [cell])]
+        description = self.weigher.description
+        rates_only = self.process.is_markov and len(self.points) > 8
+        return carry_out(
+            work, formulas, {*description.parameters, *description.distributions}, not rates_only
+        )
+
+    def absorbed(self, arithmetic: Arithmetic, gains: Table, ends: list[Key]) -> Any:
+        """The total gain from the start into `ends`, through the points of `gains`."""
+        into = {i: sum(found) for i, row in gains.items() if (found := [row[j] for j in ends if j in row])}
+        values = arithmetic.solve(gains, into, self.kernel.initial)
+        return self.from_start(arithmetic, values | {key: arithmetic.lift(1) for key in ends})
+
+
+class FirstPassage(Equations):
+    def __init__(self, kernel: SymbolicKernel) -> None:
+        super().__init__(kernel)
+        takes_time = ~self.process.graph.is_branch_point[self.process.state]
+        down = np.array([not self.process.up[node] and takes_time[node] for node, _ in self.points])
+        can_fail = reached_from(np.flatnonzero(down), self.target, self.source, len(down))
+        self.down = [key for key, flag in zip(self.points, down, strict=True) if flag]
+        self.exposed = [key for key, flag in zip(self.points, can_fail & ~down, strict=True) if flag]
+        self.is_certain = bool(can_fail.all())
+
+    def _passage(self, rows: Table, letter: str) -> Formula:
+        gains = self.gains(rows)
+
+        def work(arithmetic: Arithmetic) -> dict[str, Any]:
+            return {
+                "": self.absorbed(arithmetic, self.lift(arithmetic, gains, letter, self.exposed), self.down)
+            }
+
+        return self.carry_out(work, gains)[""]
+
+    def transform(self) -> Formula:
+        return self._passage(self.kernel.at_s, "q")
+
+    def failure_probability(self) -> Formula:
+        return Formula(sp.S.One) if self.is_certain else self._passage(self.kernel.at_zero, "p")
+
+    def mean(self) -> Formula:
+        if not self.is_certain:
+            return Formula(sp.oo)
+        gains, times = self.gains(self.kernel.at_zero), self.tally([1] * self.process.size)
+
+        def work(arithmetic: Arithmetic) -> dict[str, Any]:
+            chances = self.lift(arithmetic, gains, "p", self.exposed)
+            means = arithmetic.solve(
+                chances, self.lift_row(arithmetic, times, "mu", self.exposed), self.kernel.initial
+            )
+            return {"": self.from_start(arithmetic, means)}
+
+        return self.carry_out(work, gains, times)[""]
+
+    def moments(self, order: int, variance: bool = False) -> list[Formula]:
+        """E[T^n] for n = 1 to `order`, or just the variance. Each solves the same linear system."""
+        if not self.is_certain:
+            return [Formula(sp.oo)] * order
+        series = {
+            i: {j: taylor(g, order) for j, g in gains_of(self.kernel.at_s[i]).items()} for i in self.exposed
+        }
+        steps = [
+            {
+                i: {j: self.weigher.concrete((-1) ** n * math.factorial(n) * c[n]) for j, c in row.items()}
+                for i, row in series.items()
+            }
+            for n in range(order + 1)
+        ]
+
+        def work(arithmetic: Arithmetic) -> dict[str, Any]:
+            step = [
+                self.lift(arithmetic, table, "p" if n == 0 else f"m{n}", self.exposed)
+                for n, table in enumerate(steps)
+            ]
+            known: list[Row] = [dict.fromkeys(self.points, 1)]
+            for n in range(1, order + 1):
+                inputs: Row = {}
+                for i, k in ((i, k) for i in self.exposed for k in range(1, n + 1)):
+                    for j in step[k][i].keys() & known[n - k].keys():
+                        add_to(inputs, i, math.comb(n, k) * step[k][i][j] * known[n - k][j])
+                inputs = {i: arithmetic.name(value, f"b{n}", self.index(i)) for i, value in inputs.items()}
+                known.append(
+                    arithmetic.solve(step[0], inputs, self.exposed if n < order else self.kernel.initial)
+                )
+            found = [self.from_start(arithmetic, values) for values in known[1:]]
+            return (
+                {"": found[1] - found[0] * found[0]}
+                if variance
+                else {str(n): value for n, value in enumerate(found)}
+            )
+
+        return list(self.carry_out(work, *steps).values())
+
+
+class LongRun(Equations):
+    def ratios(self, wanted: Mapping[str, tuple[Row, Row | None]]) -> dict[str, Formula]:
+        """For each name, the long-run rate of one tally, or its ratio to the rate of another."""
+        classes = closed_classes(self.source, self.target, len(self.points))
+        gains, times = self.gains(self.kernel.at_zero), self.tally([1] * self.process.size)
+        members = [
+            [key for key, c in zip(self.points, classes, strict=True) if c == n]
+            for n in range(classes.max() + 1)
+        ]
+        passing = [key for key, c in zip(self.points, classes, strict=True) if c == NONE]
+
+        def work(arithmetic: Arithmetic) -> dict[str, Any]:
+            chances = self.lift(arithmetic, gains, "p", self.points)
+            shares = []
+            for number, keys in enumerate(members):
+                visits = self._visits(arithmetic, chances, keys)
+                spent = self.lift_row(arithmetic, times, "mu", keys)
+                length = arithmetic.name(
+                    sum(visits[k] * spent[k] for k in spent), "D", str(number + 1) * (len(members) > 1)
+                )
+                reach = (
+                    1
+                    if len(members) == 1
+                    else arithmetic.keep(self.absorbed(arithmetic, {k: chances[k] for k in passing}, keys))
+                )
+                shares.append((keys, visits, reach, length))
+
+            def rate(row: Row, letter: str) -> Any:
+                total = arithmetic.lift(0)
+                for keys, visits, reach, length in shares:
+                    letters = {k: "mu" if row[k] == times.get(k) else letter for k in keys if k in row}
+                    earned = (
+                        visits[k] * arithmetic.lift(row[k], mark, self.index(k))
+                        for k, mark in letters.items()
+                    )
+                    total = total + reach * sum(earned, arithmetic.lift(0)) / length
+                return total
+
+            marks: dict[int, str] = {}
+            for row in (row for pair in wanted.values() for row in pair if row is not None):
+                marks.setdefault(id(row), f"r{len(marks) + 1}")
+            return {
+                name: rate(above, marks[id(above)])
+                if below is None
+                else rate(above, marks[id(above)]) / rate(below, marks[id(below)])
+                for name, (above, below) in wanted.items()
+            }
+
+        return self.carry_out(work, gains, times, *(row for pair in wanted.values() for row in pair if row))
+
+    def is_recurrent(self, row: Row) -> bool:
+        """Whether a tally goes on accruing in the long run."""
+        classes = closed_classes(self.source, self.target, len(self.points))
+        return any(c != NONE and key in row for key, c in zip(self.points, classes, strict=True))
+
+    def tally(self, by_node: Any, by_edge: Any = None) -> Row:
+        found = super().tally(by_node, by_edge)
+        # A point with no way out is a closed class of its own; any unit of time serves as its cycle.
+        resting = (key for key in self.points if not self.kernel.at_zero[key] and by_edge is None)
+        return found | {key: sp.S(by_node[key[0]]) for key in resting if by_node[key[0]] != 0}
+
+    def _visits(self, arithmetic: Arithmetic, chances: Table, keys: list[Key]) -> Row:
+        """The visits to each point of a closed class for each visit to its first."""
+        hub, others = keys[0], keys[1:]
+        reverse: Table = {j: {} for j in others}
+        for i in others:
+            for j, chance in chances[i].items():
+                if j != hub:
+                    reverse[j][i] = chance
+        visits = arithmetic.solve(
+            reverse, {j: chance for j, chance in chances[hub].items() if j != hub}, others
+        )
+        return {hub: arithmetic.lift(1)} | {
+            key: arithmetic.name(visits[key], "pi", self.index(key)) for key in others
+        }

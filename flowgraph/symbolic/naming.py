@@ -1,0 +1,88 @@
+"""Formulas built from named parts, so that they stay short however deep they nest."""
+
+from collections.abc import Collection
+from typing import Any
+
+import sympy as sp
+
+from flowgraph.model.formulas import label, tree_size
+from flowgraph.results import Formula
+
+_GREEK = {"mu": r"\mu", "pi": r"\pi", "Lambda": r"\Lambda", "phi": r"\varphi", "Delta": r"\Delta"}
+
+
+def indexed(letter: str, index: str = "", suffix: str = "", taken: Collection[str] = ()) -> Any:
+    """A label such as p_01 or q_01(s). A prime keeps it apart from a name in `taken`."""
+    text = f"{letter}_{index}" if index else letter
+    prime = "'" if text in taken else ""
+    return label(
+        text + prime + suffix,
+        _GREEK.get(letter, letter) + prime + (f"_{{{index}}}" if index else "") + suffix,
+    )
+
+
+class Names:
+    """A growing list of definitions, each in terms of earlier ones."""
+
+    def __init__(self, taken: Collection[str] = ()) -> None:
+        self.parts: dict[Any, Any] = {}
+        self.taken, self._labels = taken, dict[Any, Any]()
+
+    def define(self, expr: Any, letter: str, index: str = "", suffix: str = "") -> Any:
+        expr = sp.S(expr)
+        if expr.is_Atom:
+            return expr
+        if (expr, letter, index) not in self._labels:
+            made = self._labels[expr, letter, index] = indexed(letter, index, suffix, self.taken)
+            self.parts[made] = expr
+        return self._labels[expr, letter, index]
+
+    def keep(self, expr: Any) -> Any:
+        """Name a weight that is about to be reused, unless it is short."""
+        if tree_size(expr := sp.S(expr)) <= 4:
+            return expr
+        if expr not in self._labels:
+            self._labels[expr] = self.define(
+                expr,
+                "x",
+                str(
+                    1 + sum(p.name[0] == "x" for p in self.parts)
+                    if len(self.parts) < 200
+                    else len(self.parts)
+                ),
+            )
+        return self._labels[expr]
+
+    def formula(self, body: Any) -> Formula:
+        """With only the parts that it needs."""
+        needed, parts = set(sp.S(body).free_symbols), []
+        for name, expr in reversed(self.parts.items()):
+            if name in needed:
+                needed |= expr.free_symbols
+                parts.append((name, expr))
+        return Formula(sp.S(body), tuple(reversed(parts)))
+
+
+def size(formula: Formula) -> int:
+    return tree_size(formula.body) + sum(1 + tree_size(expr) for _, expr in formula.parts)
+
+
+def written_out(formula: Formula) -> Any:
+    """One self-contained expression. Shared parts stay shared in memory."""
+    values: dict[Any, Any] = {}
+    large = len(formula.parts) > 60
+
+    def fill(expr: Any) -> Any:
+        if not expr.args:
+            return values.get(expr, expr)
+        args = [fill(arg) for arg in expr.args]
+        # Left unevaluated, a deep formula is not walked again for every level above it.
+        return (
+            expr.func(*args, evaluate=False)
+            if large and (expr.is_Add or expr.is_Mul or expr.is_Pow)
+            else expr.func(*args)
+        )
+
+    for name, expr in formula.parts:
+        values[name] = fill(expr) if expr.free_symbols & values.keys() else expr
+    return fill(formula.body) if values else formula.body

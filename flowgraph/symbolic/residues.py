@@ -1,0 +1,58 @@
+"""R(t) from a rational transform: the sum of the residues of exp(s t) (1 - phi(s)) / s."""
+
+from typing import Any
+
+import sympy as sp
+
+from flowgraph.errors import Unsolvable
+from flowgraph.model.formulas import label, s, t, tree_size
+from flowgraph.symbolic.field import Field
+from flowgraph.symbolic.tidy import tidy
+
+MAX_TERMS = 400
+_ROOT = label("r", "r")
+
+
+def reliability(transform: Any) -> Any:
+    if tree_size(transform) > 20 * MAX_TERMS:
+        raise Unsolvable(f"R(t) passes the size budget of {MAX_TERMS} terms. Use solve --at.")
+    field = Field([transform, s], MAX_TERMS)
+    if any(generator != s and generator.has(s) for generator in field.generators):
+        raise Unsolvable("The transform is not rational in s, so R(t) has no closed form. Use solve --at.")
+    ratio = (1 - field(transform)) / field(s)
+    content, factors = ratio.below.factor()
+    above, parts = field.polynomial(ratio.above), [(field.polynomial(f), int(power)) for f, power in factors]
+    terms = []
+    for factor, power in parts:
+        poly = sp.Poly(factor, s)
+        if poly.degree() < 1:
+            continue
+        rest = int(content) * sp.Mul(*(other**times for other, times in parts if other != factor))
+        quotient = sp.quo(factor, s - _ROOT, s)
+        residue = (above * sp.exp(s * t) / (rest * quotient**power)).diff(s, power - 1) / sp.factorial(
+            power - 1
+        )
+        residue = (
+            sp.expand_mul((residue / sp.exp(s * t)).subs(s, _ROOT), deep=False)
+            if power == 1
+            else sp.cancel(residue / sp.exp(s * t)).subs(s, _ROOT)
+        )
+        if poly.degree() == 1:
+            root = tidy(-poly.nth(0) / poly.nth(1))
+            terms.append(tidy(residue.subs(_ROOT, root)) * sp.exp(root * t))
+        elif poly.degree() == 2:
+            a, b, c = poly.all_coeffs()
+            roots = [
+                (tidy(-b / a) + sign * sp.sqrt(tidy((b * b - 4 * a * c) / a**2))) / 2 for sign in (1, -1)
+            ]
+            terms += [tidy(residue.subs(_ROOT, root)) * sp.exp(root * t) for root in roots]
+        else:
+            terms.append(
+                sp.RootSum(
+                    factor.subs(s, _ROOT),
+                    sp.Lambda(_ROOT, tidy(residue) * sp.exp(_ROOT * t)),
+                    _ROOT,
+                    auto=False,
+                )
+            )
+    return sp.Add(*terms)

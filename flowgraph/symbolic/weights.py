@@ -1,0 +1,219 @@
+"""Rates and probabilities as formulas: what stays a symbol, and what is substituted."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from flowgraph.arrays import Array
+from flowgraph.errors import ModelError, excerpt, invalid
+from flowgraph.model import families
+from flowgraph.model.algebra import RELATIONS
+from flowgraph.model.description import Description
+from flowgraph.model.formulas import Mean, Symbols, Transform, fraction, rational
+from flowgraph.model.laws import Phases
+from flowgraph.model.syntax import Expr, walk
+from flowgraph.model.system import system_parts
+from flowgraph.model.validation import dependency_order
+from flowgraph.model.values import Columns, distinct, listed
+from flowgraph.model.weights import Weigher
+from flowgraph.symbolic import closed_forms
+from flowgraph.symbolic.field import canonical, is_zero
+
+MAX_STATES = 3000
+
+
+class SymbolicWeigher(Weigher):
+    dtype = object
+
+    def __init__(self, declared: Description) -> None:
+        super().__init__(replace(declared, max_states=min(declared.max_states, MAX_STATES)))
+        #: Sums of probabilities that are 1 only for some values of the symbols.
+        self.constraints: list[Any] = []
+        self._evaluated: dict[tuple[Any, ...], Any] = {}
+
+    @cached_property
+    def fixed(self) -> set[str]:
+        """The names that shape the graph or decide a condition, and so take their values."""
+        description = self.description
+        shaping = list(description.shaping())
+        shaping += [expr for kind, expr in system_parts(self.declared.system or {}) if kind == "count"]
+        shaping += [m.expr for m in description.measures.values() if m.expr and m.kind == "time_in"]
+        weights = [
+            e
+            for e in description.weighing()
+            if all(e is not m.expr for m in description.measures.values() if m.kind == "formula")
+        ]
+        for expr in (*weights, *filter(None, description.parameters.values())):
+            shaping += [Expr(node) for node in walk(expr.node) if node.op in RELATIONS]
+        return description.closure({name for expr in shaping for name in expr.names})
+
+    def is_free(self, name: str) -> bool:
+        """Whether a parameter stays a symbol, or a distribution abstract."""
+        description = self.description
+        if declared := description.distributions.get(name):
+            if declared.family in ("general", "scipy"):
+                return True
+        elif description.parameters[name] is None:
+            return name not in self.fixed
+        return (
+            name not in description.pinned
+            and name not in self.fixed
+            and description.closure({name}) == {name}
+        )
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        algebra = self.algebra(found)
+        for name in dependency_order(self.description):
+            if name not in self.description.parameters:
+                continue
+            if self.is_free(name):
+                found[name] = self.description.symbols.get(name) or self._symbol(name)
+            elif expr := self.description.parameters[name]:
+                found[name] = algebra.evaluate(expr)
+            else:
+                found[name] = rational(self.values.name(name))
+        return found
+
+    def _symbol(self, name: str) -> Any:
+        logarithms = (
+            d.arguments["mu"] for d in self.description.distributions.values() if "mu" in d.arguments
+        )
+        signed = any(name in Expr(node).names for node in logarithms)
+        if signed or (self.description.parameters[name] and self.values.name(name) < 0):
+            return sp.Symbol(name, real=True)
+        return sp.Symbol(name, positive=True)
+
+    def algebra(self, names: Mapping[str, Any]) -> Symbols:
+        description = self.description
+        return Symbols(
+            names.__getitem__, {name: description.original(name) for name in description.distributions}
+        )
+
+    def formula(self, expr: Expr, local: Mapping[str, Any] | None = None) -> Any:
+        """An expression in symbols, its distributions still abstract."""
+        return self.algebra({**self.parameters, **(local or {})}).evaluate(expr)
+
+    def arguments(self, distribution: str) -> tuple[str, dict[str, Any]] | None:
+        """The family and arguments of a distribution that is not abstract."""
+        name = self.description.original(distribution)
+        if self.is_free(name):
+            return None
+        declared = self.description.distributions[name]
+        values = declared.values(lambda expr: self.concrete(self.formula(expr)))
+        if not any(
+            sp.Tuple(*v).free_symbols if isinstance(v, tuple) else v.free_symbols for v in values.values()
+        ):
+            self.values.law(name)
+        return declared.family, values
+
+    def concrete(self, expr: Any) -> Any:
+        """With closed forms for the distributions that are not abstract."""
+        expr = sp.S(expr)
+        if all(map(self.is_free, self.description.distributions)):
+            return expr
+
+        def closed(atom: Any) -> Any:
+            if not (law := self.arguments(atom.distribution)):
+                return atom
+            if isinstance(atom, Mean):
+                return -closed_forms.transform(*law, 1, sp.S.Zero)
+            return closed_forms.transform(*law, atom.order, atom.args[0])
+
+        return expr.replace(lambda atom: isinstance(atom, Transform | Mean), closed)
+
+    def constant(self, value: Any, rows: int) -> Array:
+        return super().constant(sp.S(value), rows)
+
+    def over(self, expr: Expr, columns: Columns, rows: int) -> Array:
+        used = expr.names & columns.keys()
+        cases, inverse = distinct(columns, used, rows)
+        found = []
+        for case in listed(cases, used):
+            if (key := (expr, *case.values())) not in self._evaluated:
+                value = self.concrete(self.formula(expr, {name: rational(v) for name, v in case.items()}))
+                self._evaluated[key] = sp.S.Zero if value.has(sp.Add) and is_zero(value) else value
+            found.append(self._evaluated[key])
+        return np.array(found, object)[inverse, None]
+
+    def positive(self, weights: Array) -> Array:
+        return np.array([w != 0 and not sp.S(w).is_negative for w in weights[:, 0]], bool)
+
+    def phases(self, clock: str) -> Phases | None:
+        family, values = self.arguments(clock) or ("general", {})
+        if family == "hyperexponential":
+            entry, rates, in_series = values["probs"], values["rates"], False
+        elif (
+            family in ("exponential", "erlang", "gamma")
+            and (count := sp.S(values.get("shape", 1))).is_Integer
+            and count <= MAX_STATES
+        ):
+            entry, rates, in_series = (
+                [1] + [0] * (int(count) - 1),
+                [families.gamma_rate(values)] * int(count),
+                True,
+            )
+        else:
+            return None
+        return Phases(
+            [self.constant(p, 1)[0] for p in entry], [self.constant(r, 1)[0] for r in rates], in_series
+        )
+
+    def require_range(self, weights: Array, expr: Expr, what: str, state: Callable[[int], str]) -> None:
+        for row, weight in enumerate(weights[:, 0]):
+            if weight.is_negative and not weight.is_number:
+                raise invalid(
+                    expr.place, f"the {what} '{excerpt(str(expr))}' is negative{state(row)}. Correct it."
+                )
+        numbers = [float(w) if w.is_number and w.is_real else 0.0 for w in weights[:, 0]]
+        super().require_range(np.array(numbers).reshape(-1, 1), expr, what, state)
+
+    def require_one(self, sums: Array, error: Callable[[int, str], ModelError]) -> None:
+        for row, total in enumerate(sums[:, 0]):
+            excess = canonical(sp.S(total) - 1)
+            if excess.is_number and abs(complex(excess)) > families.SUM_TOLERANCE:
+                raise error(row, f"{complex(total if sp.S(total).is_number else excess + 1).real:.15g}")
+            if not excess.is_number and excess not in self.constraints:
+                self._require_in_file(excess, lambda text, r=row: error(r, text))  # type: ignore[misc]
+                self.constraints.append(excess)
+
+    def _require_in_file(self, excess: Any, error: Callable[[str], ModelError]) -> None:
+        """A sum that depends on the symbols must be 1 at the model's own values, if it has them."""
+        value = None
+        with suppress(ModelError):
+            value = self.at_own_values(excess)
+        if value is not None and value.is_number and abs(value) > 1e-14:
+            raise error(f"{float(value) + 1:.15g}")
+
+    def at_own_values(self, expr: Any) -> Any:
+        def transform(atom: Any) -> Any:
+            order, x = (1, sp.S.Zero) if isinstance(atom, Mean) else (atom.order, atom.args[0])
+            value = rational(
+                self.values.transform(atom.distribution, order, fraction(sp.Rational(x.evalf(60))))
+            )
+            return -value if isinstance(atom, Mean) else value
+
+        names = {x: rational(self.values.name(x.name)) for x in expr.free_symbols if not isinstance(x, Mean)}
+        return expr.xreplace(names).replace(lambda atom: isinstance(atom, Transform | Mean), transform)
+
+    @property
+    def held_fixed(self) -> dict[str, str]:
+        """What was given a value rather than kept general."""
+        description = self.description
+        names = [*description.parameters, *description.distributions]
+        chosen = [
+            n
+            for n in names
+            if not self.is_free(n)
+            and (n in self.fixed or n in description.pinned or n in description.distributions)
+        ]
+        own = [
+            n for n in chosen if n in description.parameters or description.distributions[n].family != "same"
+        ]
+        return {n: str(description.distributions.get(n) or description.parameters[n]) for n in own}

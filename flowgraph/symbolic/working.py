@@ -1,0 +1,234 @@
+"""The working that a textbook or a paper would print, step by step."""
+
+from typing import Any
+
+import networkx as nx
+import sympy as sp
+
+from flowgraph.model.formulas import label
+from flowgraph.model.process import NONE
+from flowgraph.model.regeneration import Key
+from flowgraph.results import Step
+from flowgraph.symbolic.kernel import Via, gains_of
+from flowgraph.symbolic.mason import MasonResult, mason
+from flowgraph.symbolic.matrix_function import divided
+from flowgraph.symbolic.measures import Equations, FirstPassage
+from flowgraph.symbolic.naming import indexed
+from flowgraph.symbolic.tidy import tidy
+
+#: More paths, loops or sets of loops than this are of no use to a reader.
+BUDGET = 200
+MAX_POINTS = 60
+
+_START, _END = "start", "end"
+
+
+def labelled_graph(equations: FirstPassage) -> tuple["nx.DiGraph[Any]", Any, Any]:
+    """The flow graph with q_ij for its gains, its source and its sink."""
+    graph: nx.DiGraph[Any] = nx.DiGraph()
+    graph.add_nodes_from([*equations.points, _START, _END])
+    for i in equations.points:
+        for j in sorted(gains_of(equations.kernel.at_s[i])):
+            graph.add_edge(i, j, gain=indexed("q", equations.index(i, j)))
+    graph.add_edges_from((_START, key, {"gain": weight}) for key, weight in equations.kernel.initial.items())
+    graph.add_edges_from((key, _END, {"gain": 1}) for key in equations.down)
+    return graph, _START, _END
+
+
+def masons_working(equations: FirstPassage) -> MasonResult:
+    return mason(*labelled_graph(equations), budget=BUDGET)
+
+
+def route_names(equations: Equations, nodes: tuple[Any, ...], closed: bool) -> tuple[str, ...]:
+    names = tuple(equations.process.name(key[0]) for key in nodes if key not in (_START, _END))
+    return names + names[:closed]
+
+
+def first_passage_steps(equations: FirstPassage) -> list[Step]:
+    if len(equations.points) > MAX_POINTS:
+        return [
+            Step(
+                "Working",
+                f"With more than {MAX_POINTS} regeneration points, states are eliminated and no working is shown.",
+            )
+        ]
+    gains = equations.gains(equations.kernel.at_s)
+    transforms = []
+    for i in equations.exposed:
+        terms = [
+            (equations.index(i, j), equations.index(j) * (j not in equations.down))
+            for j in gains[i]
+            if j in equations.down or j in equations.exposed
+        ]
+        text = " + ".join(f"q_{ij}(s)" + f"*phi_{j}(s)" * bool(j) for ij, j in terms)
+        latex = " + ".join(f"q_{{{ij}}}(s)" + rf"\,\varphi_{{{j}}}(s)" * bool(j) for ij, j in terms)
+        transforms.append((indexed("phi", equations.index(i), "(s)"), label(text, latex)))
+    up = [key for key in equations.points if key not in equations.down]
+    return [
+        Step("States up to the first failure", _states(equations)),
+        Step(
+            "Branch gains",
+            "q_ij(s) is the transform of the time from regeneration point i to the next, when that is j.",
+            tuple(
+                (indexed("q", equations.index(i, j), "(s)"), gain)
+                for i, row in gains.items()
+                for j, gain in row.items()
+            ),
+        ),
+        Step(
+            "Renewal equations for reliability",
+            "Z_i(t) is the chance that no new point is reached by t, Q_ij the distribution behind q_ij, "
+            "and * a Stieltjes convolution. phi_i is the transform of the time to failure from i.",
+            (*_renewal(equations, "R", "Z", up), *transforms),
+        ),
+        *_mason_steps(equations),
+    ]
+
+
+def _states(equations: Equations) -> str:
+    process, points = equations.process, {node for node, _ in equations.points}
+
+    def listed(nodes: list[int]) -> str:
+        return ", ".join(
+            f"{equations.numbers[n]} = {process.name(n)}" + " (down)" * (not process.up[n]) for n in nodes
+        )
+
+    others = [node for node in range(process.size) if node not in points]
+    return (
+        f"Regeneration points: {listed(sorted(points))}."
+        + f" Entered only with a clock running on: {listed(others)}." * bool(others)
+    )
+
+
+def _renewal(equations: Equations, result: str, first: str, keys: list[Key]) -> list[tuple[Any, Any]]:
+    found = []
+    for i in keys:
+        pairs = [
+            (equations.index(i, j), equations.index(j))
+            for j in sorted(gains_of(equations.kernel.at_zero[i]))
+            if j in keys
+        ]
+        text = f"{first}_{equations.index(i)}(t)" + "".join(
+            f" + (Q_{ij} * {result}_{j})(t)" for ij, j in pairs
+        )
+        latex = f"{first}_{{{equations.index(i)}}}(t)" + "".join(
+            f" + (Q_{{{ij}}} * {result}_{{{j}}})(t)" for ij, j in pairs
+        )
+        found.append((indexed(result, equations.index(i), "(t)"), label(text, latex)))
+    return found
+
+
+def _mason_steps(equations: FirstPassage) -> list[Step]:
+    found, phi = masons_working(equations), indexed("phi", "", "(s)")
+    if found.method != "mason":
+        text = f"Mason's formula would need more than {BUDGET} paths, loops or sets of loops, so states are eliminated instead."
+        return [Step("State elimination", text, (*found.parts, (phi, found.body)))]
+    paths = [indexed("P", str(k + 1)) for k in range(len(found.paths))]
+    loops = [indexed("L", str(k + 1)) for k in range(len(found.loops))]
+    minors, determinant = [indexed("Delta", str(k + 1)) for k in range(len(paths))], indexed("Delta")
+    sets = [(k,) for k in range(len(loops))] + list(found.non_touching)
+
+    def expansion(avoided: tuple[Any, ...]) -> Any:
+        clear = (
+            chosen for chosen in sets if all(set(avoided).isdisjoint(found.loops[k].nodes) for k in chosen)
+        )
+        return 1 + sp.Add(*((-1) ** len(chosen) * sp.Mul(*(loops[k] for k in chosen)) for chosen in clear))
+
+    apart = "; ".join(" and ".join(str(loops[k]) for k in chosen) for chosen in found.non_touching)
+    return [
+        Step(
+            "Forward paths",
+            "" if paths else "No path leads to a down state.",
+            tuple(zip(paths, (path.gain for path in found.paths), strict=True)),
+            tuple(route_names(equations, path.nodes, False) for path in found.paths),
+        ),
+        Step(
+            "Loops",
+            f"Loops that do not touch: {apart}."
+            if apart
+            else "All loops touch."
+            if len(loops) > 1
+            else ""
+            if loops
+            else "There are none.",
+            tuple(zip(loops, (loop.gain for loop in found.loops), strict=True)),
+            tuple(route_names(equations, loop.nodes, True) for loop in found.loops),
+        ),
+        Step(
+            "Determinant and cofactors",
+            "A path's cofactor is the determinant of the loops that it does not touch.",
+            (
+                (determinant, expansion(())),
+                *((minor, expansion(path.nodes)) for minor, path in zip(minors, found.paths, strict=True)),
+            ),
+        ),
+        Step(
+            "Mason's formula",
+            "",
+            ((phi, sp.Add(*map(sp.Mul, paths, minors)) / determinant), (phi, found.gain)),
+        ),
+    ]
+
+
+def probabilities(equations: Equations) -> list[tuple[Any, Any]]:
+    """p_ij for a direct step, and p_ij.k for one that leaves through state k."""
+    found, concrete = [], equations.weigher.concrete
+    for i in equations.points:
+        row = equations.kernel.at_zero[i]
+        for j, gain in sorted(gains_of(row).items()):
+            through = {
+                column.node: value
+                for column, value in row.items()
+                if isinstance(column, Via) and column.target == j
+            }
+            if (direct := tidy(gain - sum(through.values())) if through else gain) != 0:
+                found.append((indexed("p", equations.index(i, j)), concrete(direct)))
+            found += [
+                (indexed("p", f"{equations.index(i, j)}.{equations.numbers[k]}"), concrete(v))
+                for k, v in sorted(through.items())
+            ]
+    return found
+
+
+def _sojourns(equations: Equations) -> list[tuple[Any, Any]]:
+    """The mean time before any transition at all, where one clock runs."""
+    process, weigher, found = equations.process, equations.weigher, []
+    for key in equations.points:
+        if len(clocks := process.clock_names(process.running[key[0]])) == 1:
+            rate = sp.Add(
+                *(
+                    process.edges.weight[e, 0]
+                    for e in process.leaving[key[0]]
+                    if process.edges.clock[e] == NONE
+                )
+            )
+            mean = -divided(weigher.description.original(clocks[0]), (sp.S.Zero, rate))
+            found.append((indexed("m", equations.index(key)), weigher.concrete(mean)))
+    return found
+
+
+def long_run_steps(equations: Equations) -> list[Step]:
+    if len(equations.points) > MAX_POINTS:
+        return []
+    times = equations.tally([1] * equations.process.size)
+    moving = [key for key in equations.points if equations.kernel.at_zero[key] and key in times]
+    transformed = "M_i(t) is the chance of being up at t with no new point reached."
+    return [
+        Step("States in the long run", _states(equations)),
+        Step(
+            "Transition probabilities",
+            "p_ij goes straight from point i to point j; p_ij.k gets there through state k, which does not "
+            "regenerate. In the results below, p_ij stands for their sum.",
+            tuple(probabilities(equations)),
+        ),
+        Step(
+            "Mean sojourn times",
+            "mu_i is the mean time from point i to the next point, and m_i that until the first transition.",
+            (*((indexed("mu", equations.index(key)), times[key]) for key in moving), *_sojourns(equations)),
+        ),
+        Step(
+            "Renewal equations for availability",
+            transformed,
+            tuple(_renewal(equations, "A", "M", equations.points)),
+        ),
+    ]
