@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
 import sympy as sp
 
 from flowgraph.analysis.derive import Deriver
@@ -18,7 +17,7 @@ from flowgraph.model.reading import ONE
 from flowgraph.model.syntax import Expr, walk
 from flowgraph.model.values import Values
 from flowgraph.results import Number
-from flowgraph.symbolic.mason import mason
+from flowgraph.symbolic.mason import between
 from flowgraph.symbolic.measures import Equations
 
 MAX_STATES = 200
@@ -70,10 +69,8 @@ class ByMason:
     def first_passage(self) -> Any:
         return self._equations(False)
 
-    def _gain(self, branches: list[tuple[Any, Any, Any]]) -> Any:
-        graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph([(a, b, {"gain": gain}) for a, b, gain in branches])
-        graph.add_nodes_from(("start", "end"))
-        found = mason(graph, "start", "end", budget=BUDGET)
+    def _gain(self, gains: dict[Any, dict[Any, Any]], starts: dict[Any, Any], ends: dict[Any, Any]) -> Any:
+        found = between([(i, j, gain) for i, row in gains.items() for j, gain in row.items()], starts, ends, BUDGET)
         if found.method != "mason":
             raise Unsolvable(f"The flow graph has more than {BUDGET:,} paths, loops or sets of loops.")
         return found.gain
@@ -86,12 +83,12 @@ class ByMason:
         self, equations: Equations, starts: dict[Any, Any], tally: dict[Any, Any], stop: Any = None
     ) -> Any:
         """The expected total of a tally is the gain to a sink that every point feeds with its share."""
-        gains = equations.gains(equations.kernel.at_zero)
-        branches = [(i, j, gain) for i, row in gains.items() for j, gain in row.items() if j != stop]
-        branches += [("start", key, weight) for key, weight in starts.items()] + [
-            (key, "end", value) for key, value in tally.items()
-        ]
-        return self._gain([(a, b, self._number(equations, gain)) for a, b, gain in branches])
+
+        def numbers(row: dict[Any, Any]) -> dict[Any, Any]:
+            return {key: self._number(equations, value) for key, value in row.items()}
+
+        gains = {i: numbers(row | {stop: 0} if stop in row else row) for i, row in equations.gains(equations.kernel.at_zero).items()}
+        return self._gain(gains, numbers(starts), numbers(tally))
 
     def mttf(self) -> tuple[Number, Number]:
         equations = self.first_passage
@@ -128,13 +125,8 @@ class ByMason:
     def down_at(self, times: Array) -> tuple[Array, Array]:
         """The first-passage transform, inverted as the only gain of a two-state model."""
         equations = self.first_passage
-        branches = [
-            (i, j, gain)
-            for i, row in equations.gains(equations.kernel.at_s).items()
-            for j, gain in row.items()
-        ]
-        branches += [("start", key, weight) for key, weight in equations.kernel.initial.items()]
-        node = to_node(self._gain(branches + [(key, "end", 1) for key in equations.down]))
+        gains = equations.gains(equations.kernel.at_s)
+        node = to_node(self._gain(gains, equations.kernel.initial, dict.fromkeys(equations.down, 1)))
         if not equations.is_certain or any(part.op == "opaque" for part in walk(node)):
             raise Unsolvable("The transform is not that of a proper distribution in closed form.")
         single = Description(

@@ -188,7 +188,8 @@ def derive(
     if steps and any(
         key.partition(".")[0] in (*LONG_RUN_SCALARS, "measures", "state_probabilities") for key in shown
     ):
-        worked += working.long_run_steps(deriver.long_run)
+        ends_down = "availability" in shown and shown["availability"].body == 0
+        worked += [] if ends_down and named is None else working.long_run_steps(deriver.long_run)
     return Derivation(
         **_fields(shown, "measures" in wanted and "measures" not in missing),
         title=description.title,

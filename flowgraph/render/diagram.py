@@ -11,6 +11,7 @@ import graphviz
 from flowgraph.errors import Unsolvable, excerpt
 from flowgraph.model.description import Description, Transition
 from flowgraph.model.syntax import Expr, Node, unparse
+from flowgraph.render import graphviz_output
 from flowgraph.render.typeset import escaped, marked, marked_name
 
 #: Up to the first size a diagram is fully labelled; up to the second it shows the structure alone.
@@ -55,10 +56,20 @@ def require_drawable(states: int, edges: int) -> None:
 
 
 def as_dot(diagram: Diagram) -> str:
+    """The arrangement with the fewest crossings; failures read left to right unless that tangles."""
+    first = _arranged(diagram, "LR", True)
+    if not diagram.is_full or (least := graphviz_output.crossings(first)) < 2:
+        return first
+    others = [_arranged(diagram, direction, False) for direction in ("LR", "TB")]
+    fewest, best = min((graphviz_output.crossings(source), source) for source in others)
+    return best if 2 * fewest < least else first
+
+
+def _arranged(diagram: Diagram, direction: str, by_depth: bool) -> str:
     states, edges = diagram.description.states, diagram.description.transitions
     require_drawable(len(states), len(edges))
     dot = graphviz.Digraph("model")
-    dot.attr(fontname=_FONT, fontsize="12", rankdir="LR", nodesep="0.35", ranksep="0.4", pad="0.15")
+    dot.attr(fontname=_FONT, fontsize="12", rankdir=direction, nodesep="0.35", ranksep="0.4", pad="0.15")
     if not diagram.is_full:
         dot.attr(
             layout="neato",
@@ -75,7 +86,7 @@ def as_dot(diagram: Diagram) -> str:
         fillcolor="white",
     )
     dot.attr(
-        "edge", fontname=_FONT, fontsize="14", arrowsize="0.7" if diagram.is_full else "0.4", arrowhead="vee"
+        "edge", fontname=_FONT, fontsize="14", arrowsize="0.7" if diagram.is_full else "0.4", arrowhead="normal"
     )
     ids = {name: f"{diagram.view}{number}" for number, name in enumerate(states)}
     branching = {
@@ -97,7 +108,7 @@ def as_dot(diagram: Diagram) -> str:
             ids[name],
             **({"label": f"<{marked(share.node)}>"} if len(diagram.description.initial) > 1 else {}),
         )
-    lit, notes, depth = set(pairwise(diagram.highlight)), list[str](), _depths(diagram.description)
+    lit, notes, depth = set(pairwise(diagram.highlight)), list[str](), _depths(diagram.description) if by_depth else {}
     for number, edge in enumerate(edges):
         ends = (ids[edge.source], ids[edge.target])
         style = {"id": f"{diagram.view}_edge{number}", "class": "-".join(ends)}
@@ -109,15 +120,19 @@ def as_dot(diagram: Diagram) -> str:
             if lit or not diagram.is_full
             else {}
         )
-        style |= {"label": f"< {_edge_label(diagram, edge, notes)} >"} if diagram.is_full else {}
+        style |= {"label": _padded(_edge_label(diagram, edge, notes))} if diagram.is_full else {}
         # Ranks follow the distance from the start, so that failures read from left to right.
         if depth.get(edge.target, 0) < depth.get(edge.source, 0):
-            dot.edge(*ends[::-1], dir="back", arrowtail="vee", **style)
+            dot.edge(*ends[::-1], dir="back", **style)
         else:
-            same = depth.get(edge.target) == depth.get(edge.source) and edge.source != edge.target
+            same = by_depth and depth.get(edge.target) == depth.get(edge.source) and edge.source != edge.target
             dot.edge(*ends, **style, **({"constraint": "false"} if same and len(states) > 6 else {}))
     dot.attr(label=f"<{_legend(diagram, branching, notes)}>", labelloc="b")
     return str(dot.source)
+
+
+def _padded(label: str) -> str:
+    return f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="3"><TR><TD>{label}</TD></TR></TABLE>>'
 
 
 def _depths(description: Description) -> dict[str, int]:
@@ -232,7 +247,7 @@ def _legend(diagram: Diagram, branching: Collection[str], notes: list[str]) -> s
         for line in lines
     ]
     return (
-        '<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="1">'
+        '<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="2">'
         + "".join(f"<TR>{row}</TR>" for row in rows)
         + "</TABLE>"
     )

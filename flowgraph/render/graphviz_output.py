@@ -1,10 +1,14 @@
 """Running Graphviz: the copy inside pygraphviz's wheel, else `dot` on the PATH."""
 
+import os
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import graphviz
+import numpy as np
 
 from flowgraph.errors import Unsolvable, unknown
 
@@ -26,6 +30,19 @@ def render(source: str, kind: str) -> bytes:
     return _placed_subscripts(picture.decode()).encode() if kind == "svg" else picture
 
 
+def crossings(source: str) -> int:
+    """How often edges cross once laid out, judged by the knots of their curves; 0 without Graphviz."""
+    try:
+        rows = [line.split() for line in _run(source, "plain").decode().split("\n") if line.startswith("edge ")]
+    except Unsolvable:
+        return 0
+    curves = [np.array(row[4 : 4 + 2 * int(row[3])], float).view(complex)[::3] for row in rows]
+    start, end = (np.concatenate([np.zeros(0), *(curve[part] for curve in curves)]) for part in (np.s_[:-1], np.s_[1:]))
+    sides = [((point - start[:, None]) * np.conj(end - start)[:, None]).imag for point in (start, end)]
+    straddles = sides[0] * sides[1] < -1e-9
+    return int((straddles & straddles.T).sum()) // 2
+
+
 def _run(source: str, kind: str) -> bytes:
     try:
         import pygraphviz
@@ -34,7 +51,7 @@ def _run(source: str, kind: str) -> bytes:
             return bytes(graphviz.pipe("dot", kind, source.encode(), quiet=True))
         except graphviz.ExecutableNotFound:
             raise Unsolvable("Graphviz was not found. Install pygraphviz, or write a .dot file.") from None
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _muted():
         # Graphviz remarks on fonts and on splines that it had to straighten.
         warnings.simplefilter("ignore", RuntimeWarning)
         return bytes(
@@ -42,6 +59,19 @@ def _run(source: str, kind: str) -> bytes:
                 format=kind, prog="neato" if "\tlayout=neato" in source else "dot"
             )
         )
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """The bundled fontconfig complains of newer system settings, straight to standard error."""
+    with open(os.devnull, "w") as nowhere:
+        saved = os.dup(2)
+        try:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
 
 
 def _placed_subscripts(svg: str) -> str:

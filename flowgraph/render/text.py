@@ -1,6 +1,7 @@
 """Results as plain text for a terminal."""
 
 import re
+from bisect import bisect
 from typing import Any
 
 from flowgraph.model.syntax import unparse
@@ -63,12 +64,22 @@ def _equations(block: Equations, indent: str) -> list[str]:
     for number, (left, right) in enumerate(block.pairs):
         line = f"{indent}{formula_text(left)} = {formula_text(right)}"
         line += f"    [{printable(' -> '.join(block.routes[number]))}]" if block.routes else ""
-        # Break before a plus or minus sign, so that the lines still read as one formula.
-        current = ""
-        for piece in re.split(r"(?= [+-] )", line):
-            if current and len(current) + len(piece) > WIDTH:
-                lines.append(current)
-                current = indent + "   "
-            current += piece
-        lines.append(current)
+        lines += _wrapped(line, indent + "   ")
     return lines
+
+
+def _wrapped(line: str, indent: str) -> list[str]:
+    """Break before a sign, as far outside the brackets as a well-filled line allows."""
+    breaks, depth, lines, start = [], 0, [], 0
+    for match in re.finditer(r"[()]| [+-] |/(?=\()", line):
+        depth += {"(": 1, ")": -1}.get(match[0], 0)
+        breaks += [(match.start(), depth)] * (match[0] not in "()")
+    while len(line) - start > WIDTH - len(indent):
+        near = breaks[bisect(breaks, (start + WIDTH // 4,)) : bisect(breaks, (start + WIDTH - len(indent),))]
+        if not (near := near or breaks[bisect(breaks, (start + WIDTH // 4,)) :][:1]):
+            break
+        end = min(reversed(near), key=lambda found: found[1])[0]
+        lines.append(line[start:end])
+        start = end
+    lines.append(line[start:])
+    return [lines[0], *(f"{indent} {rest.lstrip()}" for rest in lines[1:])]

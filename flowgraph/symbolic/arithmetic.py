@@ -10,14 +10,19 @@ from flowgraph.model.formulas import Transform, s, tree_size
 from flowgraph.results import Formula
 from flowgraph.symbolic import naming
 from flowgraph.symbolic.field import MAX_TERMS, Field, TooLarge, canonical, over_budget
+from flowgraph.symbolic.mason import between
 from flowgraph.symbolic.naming import Names
 from flowgraph.symbolic.tidy import shortest
 
 #: A formula of up to this many leaves is shown in one piece.
 SHORT = 28
-_QUICK_TERMS = 300
+_QUICK_TERMS, _FEW_ROUTES = 300, 6
 MAX_PARTS = 400
 MAX_LEAVES = 300_000
+
+
+def _without_s(expr: Any) -> Any:
+    return expr - s if s in sp.Add.make_args(expr) else expr
 
 
 class Arithmetic:
@@ -25,13 +30,15 @@ class Arithmetic:
 
     def __init__(self, formulas: Collection[Any], taken: Collection[str]) -> None:
         self.names = Names(taken)
-        sums = {atom.args[0].subs(s, 0) for expr in formulas for atom in expr.atoms(Transform)}
-        sums |= {p.base.subs(s, 0) for expr in formulas for p in expr.atoms(sp.Pow) if p.exp == -1}
+        arguments = {_without_s(atom.args[0]) for expr in formulas for atom in expr.atoms(Transform)}
+        divisors = {_without_s(p.base) for expr in formulas for p in expr.atoms(sp.Pow) if p.exp == -1}
         self._sums: dict[Any, Any] = {}
-        long_sums = (x for x in sums if x.is_Add and tree_size(x) >= 3 and not x.has(sp.nan, sp.zoo))
-        for number, total in enumerate(sorted(long_sums, key=lambda x: (tree_size(x), str(x))), 1):
-            name = self.names.define(total, "Lambda", str(number))
-            self._sums |= {total: name, total + s: name + s}
+        named: dict[Any, Any] = {}
+        for total in (*sorted(arguments, key=str), *sorted(divisors, key=str)):
+            if total.is_Add and 3 <= tree_size(total) <= 200 and not total.has(s):
+                if (same := canonical(total)) not in named:
+                    named[same] = self.names.define(total, "Lambda", str(len(named) + 1))
+                self._sums |= {total: named[same], total + s: named[same] + s}
 
     def lift(self, expr: Any, letter: str = "", index: str = "") -> Any:
         expr = sp.S(expr).xreplace(self._sums)
@@ -48,8 +55,8 @@ class Arithmetic:
     def finish(self, value: Any) -> Formula:
         return self.names.formula(value)
 
-    def solve(self, gains: dict[Any, Row], inputs: Row, wanted: Iterable[Any]) -> Row:
-        """The wanted entries of x, where x_i = inputs_i + the sum of gains_ij x_j."""
+    def solve(self, gains: dict[Any, Row], inputs: Row, wanted: Iterable[Any], name: Callable[[Any, Any], Any] | None = None) -> Row:
+        """The wanted entries of x, where x_i = inputs_i + the sum of gains_ij x_j; `name` names them."""
         wanted = [key for key in wanted if key in gains]
         rows: dict[Any, Row] = {
             key: {j: gain for j, gain in row.items() if j in gains} for key, row in gains.items()
@@ -71,8 +78,19 @@ class Arithmetic:
         for key, row, divisor in reversed(eliminate(rows, wanted, pivot, self.keep)):
             known = [gain if j is None else gain * x[j] for j, gain in row.items()]
             x[key] = sum(known, self.lift(0)) / divisor
-            x[key] = self.keep(x[key]) if len(wanted) > 1 else x[key]
+            x[key] = name(key, x[key]) if name else self.keep(x[key]) if len(wanted) > 1 else x[key]
         return x
+
+    def gain(self, gains: dict[Any, Row], starts: Row, ends: list[Any]) -> Any:
+        """The total gain from `starts` into `ends`. A small graph reads best in Mason's own form."""
+        branches = [(i, j, gain) for i, row in gains.items() for j, gain in row.items()]
+        if not isinstance(self, LowestTerms) and len(branches) <= 40:
+            found = between(branches, starts, dict.fromkeys(ends, 1), _FEW_ROUTES)
+            if found.method == "mason":
+                return found.gain
+        into = {i: sum(last) for i, row in gains.items() if (last := [row[j] for j in ends if j in row])}
+        values = self.solve(gains, into, starts) | dict.fromkeys(ends, 1)
+        return sum((weight * values[key] for key, weight in starts.items() if key in values), self.lift(0))
 
     def _kept(self, divisor: Any) -> Any:
         return divisor if isinstance(divisor, int) else self.keep(divisor)
@@ -97,7 +115,7 @@ class LowestTerms(Arithmetic):
         if not SHORT < tree_size(body) < 10 * SHORT:
             return Formula(body)
         arguments = [atom.args[0] for atom in sp.preorder_traversal(body) if isinstance(atom, Transform)]
-        sums = [x - s if s in sp.Add.make_args(x) else x for x in arguments]
+        sums = list(map(_without_s, arguments))
         repeated = sorted(
             {x for x in sums if x.is_Add and tree_size(x) >= 3 and sums.count(x) > 1}, key=tree_size
         )

@@ -10,7 +10,7 @@ determinant of the loops that it does not touch, and
 S. J. Mason, "Feedback Theory: Further Properties of Signal Flow Graphs".
 """
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, pairwise, product
@@ -112,6 +112,18 @@ def mason(
         except _OverBudget:
             pass
     return _by_elimination(branches, source, sink)
+
+
+START, END = "start", "end"
+
+
+def between(branches: Iterable[tuple[Any, Any, Any]], starts: Mapping[Any, Any], ends: Mapping[Any, Any], budget: int) -> MasonResult:
+    """Mason's formula from several starts to several ends, each with a weight."""
+    links = [*branches, *((START, node, w) for node, w in starts.items()), *((node, END, w) for node, w in ends.items())]
+    graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph()
+    graph.add_nodes_from([*sorted({node for link in links for node in link[:2]} - {START, END}), START, END])
+    graph.add_edges_from((a, b, {"gain": gain}) for a, b, gain in links)
+    return mason(graph, START, END, budget=budget)
 
 
 Branches = dict[Hashable, dict[Hashable, list[Any]]]

@@ -15,7 +15,7 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.model.elimination import Row, add_to
-from flowgraph.model.formulas import transform
+from flowgraph.model.formulas import transform, tree_size
 from flowgraph.symbolic.field import Field, TooLarge, canonical
 from flowgraph.symbolic.tidy import shortest, tidy
 
@@ -31,20 +31,31 @@ class NoEigenvalues(Exception):
         self.keys = keys
 
 
+def _gap(first: Any, second: Any) -> Any:
+    """The difference in the user's own terms, unless it simplifies a good deal."""
+    plain = sp.Add(first, *(-term for term in sp.Add.make_args(second)))
+    return tidied if 3 * tree_size(tidied := tidy(plain)) <= 2 * tree_size(plain) else plain
+
+
+def _leans_negative(expr: Any) -> bool:
+    terms = sp.Add.make_args(expr)
+    return 2 * sum(term.as_coeff_Mul()[0].is_negative for term in terms) > len(terms)
+
+
 @lru_cache(maxsize=4096)
 def divided(distribution: str, nodes: tuple[Any, ...]) -> Any:
     """g[nodes], as the sum of the residues of g(x) / prod(x - node)."""
     g, counts = transform(distribution, 0), Counter(nodes)
     if len(nodes) == 2 and len(counts) == 2:
-        first, second = nodes if not tidy(nodes[0] - nodes[1]).could_extract_minus_sign() else nodes[::-1]
-        return sp.Mul(-1, g(second) - g(first), 1 / tidy(first - second))
+        first, second = nodes if not _leans_negative(_gap(*nodes)) else nodes[::-1]
+        return sp.Mul(-1, g(second) - g(first), 1 / _gap(first, second))
     total = []
     for node, count in counts.items():
         # The Taylor series of 1 / prod(x - other) about this node.
         series = [sp.S.One] + [sp.S.Zero] * (count - 1)
         for other, times in counts.items():
             if other != node:
-                gap = tidy(node - other)
+                gap = _gap(node, other)
                 factor = [sp.binomial(-times, k) / gap ** (times + k) for k in range(count)]
                 series = [sum(series[j] * factor[k - j] for j in range(k + 1)) for k in range(count)]
         total += [

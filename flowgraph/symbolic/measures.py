@@ -106,9 +106,7 @@ class Equations:
 
     def absorbed(self, arithmetic: Arithmetic, gains: Table, ends: list[Key]) -> Any:
         """The total gain from the start into `ends`, through the points of `gains`."""
-        into = {i: sum(found) for i, row in gains.items() if (found := [row[j] for j in ends if j in row])}
-        values = arithmetic.solve(gains, into, self.kernel.initial)
-        return self.from_start(arithmetic, values | {key: arithmetic.lift(1) for key in ends})
+        return arithmetic.gain(gains, {key: arithmetic.lift(w) for key, w in self.kernel.initial.items()}, ends)
 
 
 class FirstPassage(Equations):
@@ -260,9 +258,6 @@ class LongRun(Equations):
             for j, chance in chances[i].items():
                 if j != hub:
                     reverse[j][i] = chance
-        visits = arithmetic.solve(
-            reverse, {j: chance for j, chance in chances[hub].items() if j != hub}, others
-        )
-        return {hub: arithmetic.lift(1)} | {
-            key: arithmetic.name(visits[key], "pi", self.index(key)) for key in others
-        }
+        inputs = {j: chance for j, chance in chances[hub].items() if j != hub}
+        visits = arithmetic.solve(reverse, inputs, others, lambda key, x: arithmetic.name(x, "pi", self.index(key)))
+        return {hub: arithmetic.lift(1)} | visits

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-import networkx as nx
 import sympy as sp
 
 from flowgraph.model.formulas import label
 from flowgraph.model.process import NONE
 from flowgraph.model.regeneration import Key
 from flowgraph.results import Step
-from flowgraph.symbolic.kernel import Via, gains_of
-from flowgraph.symbolic.mason import MasonResult, mason
+from flowgraph.symbolic.kernel import Spent, Via, gains_of
+from flowgraph.symbolic.mason import END, START, MasonResult, between
 from flowgraph.symbolic.matrix_function import divided
 from flowgraph.symbolic.measures import Equations, FirstPassage
 from flowgraph.symbolic.naming import indexed
@@ -20,27 +19,16 @@ from flowgraph.symbolic.tidy import tidy
 BUDGET = 200
 MAX_POINTS = 60
 
-_START, _END = "start", "end"
-
-
-def labelled_graph(equations: FirstPassage) -> tuple["nx.DiGraph[Any]", Any, Any]:
-    """The flow graph with q_ij for its gains, its source and its sink."""
-    graph: nx.DiGraph[Any] = nx.DiGraph()
-    graph.add_nodes_from([*equations.points, _START, _END])
-    for i in equations.points:
-        for j in sorted(gains_of(equations.kernel.at_s[i])):
-            graph.add_edge(i, j, gain=indexed("q", equations.index(i, j)))
-    graph.add_edges_from((_START, key, {"gain": weight}) for key, weight in equations.kernel.initial.items())
-    graph.add_edges_from((key, _END, {"gain": 1}) for key in equations.down)
-    return graph, _START, _END
-
 
 def masons_working(equations: FirstPassage) -> MasonResult:
-    return mason(*labelled_graph(equations), budget=BUDGET)
+    """On the flow graph with the symbols q_ij for its gains."""
+    rows = equations.kernel.at_s
+    branches = [(i, j, indexed("q", equations.index(i, j))) for i in equations.points for j in sorted(gains_of(rows[i]))]
+    return between(branches, equations.kernel.initial, dict.fromkeys(equations.down, 1), BUDGET)
 
 
 def route_names(equations: Equations, nodes: tuple[Any, ...], closed: bool) -> tuple[str, ...]:
-    names = tuple(equations.process.name(key[0]) for key in nodes if key not in (_START, _END))
+    names = tuple(equations.process.name(key[0]) for key in nodes if key not in (START, END))
     return names + names[:closed]
 
 
@@ -194,7 +182,8 @@ def _sojourns(equations: Equations) -> list[tuple[Any, Any]]:
     """The mean time before any transition at all, where one clock runs."""
     process, weigher, found = equations.process, equations.weigher, []
     for key in equations.points:
-        if len(clocks := process.clock_names(process.running[key[0]])) == 1:
+        alone = sum(isinstance(column, Spent) for column in equations.kernel.at_zero[key]) == 1
+        if not alone and len(clocks := process.clock_names(process.running[key[0]])) == 1:
             rate = sp.Add(
                 *(
                     process.edges.weight[e, 0]
@@ -223,7 +212,7 @@ def long_run_steps(equations: Equations) -> list[Step]:
         ),
         Step(
             "Mean sojourn times",
-            "mu_i is the mean time from point i to the next point, and m_i that until the first transition.",
+            "mu_i is the mean time from point i to the next point, and m_i, where it differs, that until the first transition.",
             (*((indexed("mu", equations.index(key)), times[key]) for key in moving), *_sojourns(equations)),
         ),
         Step(
