@@ -95,10 +95,12 @@ def random_model(seed):
     clocks = {name: (draw.randint(2, 3), draw.choice([0.5, 1, 2.5])) for name in "gh"}
     states = {name: {"up": name != names[-1], "holds": []} for name in names}
     edges, targets = [], names + ["fork"] * (seed % 3 == 0)
+    together = seed % 6 == 5
     for name, following in zip(names, names[1:] + names[:1], strict=True):
         edges.append({"from": name, "to": following, "rate": draw.choice([0.2, 0.5, 1])})
         edges += [{"from": name, "to": draw.choice(targets), "rate": 0.3}] * (draw.random() < 0.6)
         role = draw.choice(["g", "g", "g", "h", "h holds g", "h holds g", "holds g", "g h", ""])
+        role = draw.choice(["g h", "g h", "g", ""]) if together else role
         running, _, held = role.partition("holds")
         states[name]["holds"] = held.split()
         for clock in running.split():
@@ -109,6 +111,8 @@ def random_model(seed):
         edges += [{"from": "fork", "to": draw.choice(names), "gain": p} for p in (0.4, 0.6)]
     edges = [edge | ({"restart": [draw.choice("gh")]} if draw.random() < 0.2 else {}) for edge in edges]
     edges = [edge | ({"event": "tick"} if i == 0 or draw.random() < 0.3 else {}) for i, edge in enumerate(edges)]
+    if together:
+        edges = [edge | {"restart": ["g", "h"]} if "rate" not in edge or len(edge) > 3 else edge for edge in edges]
     spec = {
         "distributions": {name: f"erlang(shape={shape}, rate={rate})" for name, (shape, rate) in clocks.items()},
         "states": states,

@@ -1,9 +1,12 @@
 """Short ways to write models and comparisons in tests."""
 
+from functools import cache
 from pathlib import Path
 
+import networkx as nx
 import pytest
 import sympy as sp
+from flint import fmpq_mpoly_ctx
 
 import flowgraph as fg
 
@@ -37,11 +40,52 @@ def symbols(names):
 
 
 def same(first, second):
-    """Equal as rational functions of the symbols and transforms, by sympy's own arithmetic."""
+    """Equal as rational functions of the symbols and transforms, by arithmetic that is not the product's."""
     difference = sp.S(first) - second
     atoms = {atom: atom.func(sp.expand(atom.args[0])) for atom in difference.atoms(sp.Function)}
     stand_ins = {key: sp.Dummy() for key in set(atoms.values())}
     difference = difference.xreplace({atom: stand_ins[key] for atom, key in atoms.items()})
-    if not difference.free_symbols:
+    if not (names := sorted(difference.free_symbols, key=str)):
         return difference == 0
-    return not sp.field(list(difference.free_symbols), sp.QQ)[0].from_expr(difference)
+    context = fmpq_mpoly_ctx.get(("x", len(names)), "lex")
+    generators, one = dict(zip(names, context.gens(), strict=True)), context.constant(1)
+
+    @cache
+    def fraction(expr):
+        if expr.is_Atom:
+            return (generators[expr], one) if expr in generators else (one * expr.p, one * expr.q)
+        if expr.is_Pow:
+            assert expr.exp.is_Integer
+            return tuple(part ** abs(int(expr.exp)) for part in fraction(expr.base)[:: 1 if expr.exp > 0 else -1])
+        assert expr.is_Add or expr.is_Mul
+        above, below = fraction(expr.args[0])
+        for a, b in map(fraction, expr.args[1:]):
+            above, below = above * b + a * below if expr.is_Add else above * a, below * b
+            common = above.gcd(below)
+            above, below = above / common, below / common
+        return above, below
+
+    return fraction(difference)[0] == 0
+
+
+def ladder(size):
+    """A chain with a symbol on each step forward and back."""
+    steps = [(i, i + 1, f"a{i}") for i in range(size - 1)] + [(i + 1, i, f"b{i}") for i in range(size - 1)]
+    return nx.DiGraph([(a, b, {"gain": sp.Symbol(name)}) for a, b, name in steps])
+
+
+def distinct_units(count):
+    """In parallel: unit i fails at i times lam and has its own repairer."""
+    names = [f"x{i}" for i in range(1, count + 1)]
+    rules = [{"when": f"{x} == 0", "rate": f"{i}*lam", "set": {x: 1}} for i, x in enumerate(names, 1)]
+    rules += [{"when": f"{x} == 1", "rate": "mu", "set": {x: 0}} for x in names]
+    up = f"{' + '.join(names)} < {count}"
+    return fg.Model({"parameters": {"lam": 0.1, "mu": 1}, "variables": dict.fromkeys(names, 0), "rules": rules, "up": up})
+
+
+def one_repairer(count):
+    rules = [
+        {"when": f"x < {count}", "rate": f"({count} - x)*lam", "set": {"x": "x + 1"}},
+        {"when": "x > 0", "rate": "mu", "set": {"x": "x - 1"}},
+    ]
+    return fg.Model({"parameters": {"lam": 0.1, "mu": 1}, "variables": {"x": 0}, "rules": rules, "up": f"x < {count}"})

@@ -8,6 +8,7 @@ from typing import Any
 
 from flowgraph.errors import excerpt, invalid, unknown
 from flowgraph.model import laws
+from flowgraph.model.scipy_law import ScipyLaw
 from flowgraph.model.syntax import Expr, Node, unparse
 
 #: The sets of arguments that each family accepts.
@@ -119,7 +120,7 @@ def build(declared: Declared, evaluate: Callable[[Expr], Fraction]) -> laws.Law:
     """The law, once every argument has a value."""
     family, place = declared.family, declared.place
     if family == "scipy":
-        return laws.Frozen(declared.origin)
+        return ScipyLaw(declared.origin)
     v = declared.values(evaluate)
     for key, value in v.items():
         for item in value if key in LIST_ARGUMENTS else (value,):

@@ -23,6 +23,8 @@ from flowgraph.model import panels
 from flowgraph.model.algebra import to_ball
 
 _TAILS = np.array([0.5, 0.1, 1e-3, 1e-8, 1e-17, 1e-40, 1e-100, 1e-200, 1e-290])
+#: Early failures this rare keep their digits: a panel there spans only a few powers of ten.
+_EARLY_TAILS = 10.0 ** -np.arange(12, 41, 4)
 
 
 @dataclass(frozen=True)
@@ -81,13 +83,13 @@ class Law(ABC):
     def landmarks(self) -> list[float]:
         """Panel edges that no feature of the law can slip between."""
         with np.errstate(all="ignore"):
-            quantiles = self.quantiles(_TAILS)
+            quantiles, early = self.quantiles(_TAILS), self.quantiles(_EARLY_TAILS)[: len(_EARLY_TAILS)]
         marks = [float(corner) for corner in self.corners]
         if len(quantiles):
             below, above = quantiles.reshape(2, -1)
             floor = max(min(below[4], above[0] * 1e-20), 1e-290)
             marks += [x for x in (*below[:5], *above) if floor < x < min(self.upper, 1e150)]
-            marks += [floor] * self.rough_at_zero
+            marks += [floor] * self.rough_at_zero + [x for x in early if x > 1e-12 * below[0]]
         return marks
 
     @cached_property
@@ -360,48 +362,6 @@ class Steps(Law):
 
     def ball(self, x: Any, order: int = 0) -> Any:
         return _atoms_ball([(to_ball(t), to_ball(m)) for t, m in self.atoms.items()], x, order)
-
-
-@dataclass(frozen=True)
-class Frozen(Law):
-    """A frozen continuous distribution of `scipy.stats`."""
-
-    frozen: Any
-    rough_at_zero = True
-
-    @property
-    def upper(self) -> float:  # type: ignore[override]
-        return float(self.frozen.support()[1])
-
-    def cdf(self, x: Array) -> Array:
-        return np.asarray(self.frozen.cdf(x))
-
-    def survival(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.nan_to_num(self.frozen.sf(x))
-
-    def density(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.asarray(np.nan_to_num(self.frozen.pdf(x), posinf=0))
-
-    def moment(self, order: int) -> float:
-        mean = float(self.frozen.mean())
-        if order in (1, 2):
-            value = mean if order == 1 else float(self.frozen.var()) + mean * mean
-        else:
-            value = float(self.frozen.moment(order))
-        return math.inf if math.isnan(value) else value
-
-    def sample(self, random: np.random.Generator, size: int) -> Array:
-        return np.asarray(self.frozen.rvs(size=size, random_state=random), float)
-
-    def quantiles(self, tails: Array) -> Array:
-        return np.concatenate([self.frozen.ppf(tails), self.frozen.isf(tails)])
-
-    @property
-    def corners(self) -> tuple[Fraction, ...]:
-        ends = (float(end) for end in self.frozen.support())
-        return tuple(Fraction(f"{end:.15g}") for end in ends if 0 < end < math.inf)
 
 
 def poisson(k: Array, mean: Array) -> Array:

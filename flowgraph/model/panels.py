@@ -16,6 +16,7 @@ from numpy.polynomial import legendre
 
 from flowgraph.arrays import Array
 from flowgraph.errors import Unsolvable
+from flowgraph.model.harmonics import delayed
 
 ORDER = 20
 TOLERANCE = 2e-13
@@ -68,7 +69,7 @@ class Profile:
         for part in (s[i : i + step].astype(complex) for i in range(0, len(s), step)):
             moments = _legendre_transforms(part, self.edges).reshape(len(part), -1)
             smooth = moments.real @ self._series + 1j * (moments.imag @ self._series)
-            parts.append(smooth + np.exp(-np.outer(part, self.atom_times)) @ self.atom_masses)
+            parts.append(smooth + delayed(part, self.atom_times) @ self.atom_masses)
         total = np.concatenate(parts)
         return total if np.iscomplexobj(s) else total.real
 
@@ -125,7 +126,7 @@ def refined(profile: Profile, tolerance: float = TOLERANCE) -> Array | None:
 def _legendre_transforms(s: Array, edges: Array) -> Array:
     """The integral over y in [-1, 1] of P_n(y) exp(-s x(y)), by s, panel and n."""
     kappa = np.outer(s, np.diff(edges) / 2)
-    ends = np.exp(-np.outer(s, edges))
+    ends = delayed(s, edges)
     left, right = ends[:, :-1], ends[:, 1:]
     result = np.empty((*kappa.shape, ORDER), complex)
     size = np.abs(kappa)

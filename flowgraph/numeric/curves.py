@@ -52,6 +52,7 @@ def first_passage(process: Process, top: Level | None, times: Array) -> Curves:
             return np.stack([1 + 0 * t, 1e-29 + 0 * t, 1e-2 / t], axis=1)
 
         values, errors = inverted(kernel, kernel.gathered, floor, times)
+        errors[:, 1:] += _early_error(kernel, times, values[:, 1:])
         values[times == 0], errors[times == 0] = _at_zero(kernel)
         method = "Fourier inversion"
     survival, failure, density = map(Curve, values.T, errors.T)
@@ -160,6 +161,19 @@ def inverted(
         )
         values[later], errors[later] = inversion.invert(problem, times[later])
     return values, errors
+
+
+def _early_error(kernel: Kernel, times: Array, values: Array) -> Array:
+    """What the fit of a density leaves in the far left tail of unreliability and density."""
+    errors = np.zeros(values.shape)
+    for law in map(kernel.process.graph.weigher.values.law, kernel.process.clocks):
+        if law.rough_at_zero:
+            # The first panel is never refined; later ones are fitted relative to the whole mass.
+            unfitted, below = float(law.cdf(np.array(min(law.landmarks)))), law.cdf(times)
+            share = (unfitted + np.minimum(5e-7 * below, 1e-15)) / np.maximum(below, 1e-300)
+            errors += np.abs(values) * np.minimum(share, 1)[:, None] * (below > 1e-40)[:, None]
+            errors[:, 0] += unfitted * (below < 100 * unfitted)
+    return errors
 
 
 def _budget(kernel: Kernel) -> int:

@@ -13,6 +13,7 @@ from flint import acb, arb, ctx
 
 from flowgraph.arrays import Array
 from flowgraph.errors import Unsolvable, excerpt, invalid
+from flowgraph.model import harmonics
 from flowgraph.model.algebra import Algebra, Undefined, check_power, to_ball
 from flowgraph.model.families import SUM_TOLERANCE
 from flowgraph.model.graph import bad_gain_sum
@@ -162,7 +163,7 @@ class TypedGains:
         is_step = len(s) == 1 and s[0].real == 0
 
         def compute() -> tuple[Array, Array]:
-            points = _each(acb, s.astype(complex))
+            points = harmonics.as_balls(s)
             gains, sums = self._sums(points, is_step)
             return gains, (self._totals - sums) / points
 

@@ -23,10 +23,13 @@ from scipy import special
 
 from flowgraph import progress
 from flowgraph.arrays import EPSILON, Array
+from flowgraph.model import harmonics
 
 #: Values of a T. The later ones serve values that are tiny and still rising steeply.
 DAMPINGS = (25, 30, 40, 56, 80, 120, 180, 260)
 GOAL = 1e-9
+#: Both lines share the errors of the transform itself, so their difference does not show them.
+_TRANSFORM_ERROR = 2e-13
 _NODES, _TAIL, _LAST_PANEL = 16, 5, 124
 
 Estimate = tuple[Array, Array]
@@ -72,7 +75,7 @@ def _octave(problem: Problem, times: Array) -> Estimate:
         best = _better(best, _converged(method, floor))
         if (best[1] <= 10 * GOAL * np.maximum(np.abs(best[0]), floor)).all():
             break
-    return best
+    return best[0], best[1] + _TRANSFORM_ERROR * np.maximum(np.abs(best[0]), floor)
 
 
 Method = Callable[[float], Iterator[tuple[Array, Array, Array]]]
@@ -226,12 +229,14 @@ def _lattice(
         total, noise = np.zeros((2, len(times), 1)), np.zeros((len(times), 1))
         for part in np.array_split(residues, math.ceil(classes * max(len(m), len(times)) / 50_000)):
             s = (damping + 2j * np.pi * (part[:, None] + classes * m)) / period
-            samples = _without_impulses(problem.transform(s.ravel()).reshape(*s.shape, -1), m, last)
+            with harmonics.of_period(step, classes):
+                samples = problem.transform(s.ravel()).reshape(*s.shape, -1)
+            noise = noise + np.abs(both[:, 0].T) @ np.abs(samples).sum(axis=0)
+            samples = _without_impulses(samples, m, last)
             if part[0] == 0:
                 samples[0, 0] /= 2
             phases = np.exp(2j * np.pi * (np.outer(part, turns) % 1))
             total = total + np.einsum("rcwt,rt->wtc", np.tensordot(samples, both, (1, 0)), phases).real
-            noise = noise + np.abs(both[:, 0].T) @ np.abs(samples).sum(axis=0)
             progress.advance("Inverting the transform", part[-1], classes)
         yield scale * total[0], scale * np.abs(total[0] - total[1]), scale * 8 * EPSILON * noise
         first, last = first + 1, last + 3

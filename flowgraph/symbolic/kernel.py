@@ -92,7 +92,9 @@ class SymbolicKernel:
         process = self.process
         self._typed = {edge: self._gain(edge) for edge in np.flatnonzero(process.edges.gain != NONE).tolist()}
         for node in np.unique(process.edges.source[list(self._typed)]):
-            total = sum(taylor(self._typed[edge], 0)[0] for edge in process.leaving[node])
+            # Summed while the laws are abstract, so that g(0) is 1 and not an integral.
+            gains = (self._weight(e) * self.weigher.formula(process.gain(e)) for e in process.leaving[node])
+            total = self.weigher.concrete(sum(taylor(gain, 0)[0] for gain in gains))
             self.weigher.require_one(
                 np.array([[total]]),
                 lambda _, text, n=node: bad_gain_sum(process.graph, process.state[n], text),

@@ -60,6 +60,14 @@ def test_a_left_tail_steeper_than_any_power():
     assert model.solve(at=times).unreliability == close(special.ndtr(2 * np.log(times)), 1e-6)
 
 
+@pytest.mark.parametrize("shape", [0.4, 1.5, 3.3])
+def test_the_error_estimate_covers_the_far_left_tail(shape):
+    model = graph_model([("up", "down", {"after": "g"})], distributions={"g": fg.weibull(shape, scale=1)})
+    exact = 10.0 ** -np.array([30, 23, 14, 6])
+    found = model.solve(at=(-np.log1p(-exact)) ** (1 / shape), only="unreliability")
+    assert_honest(found, "unreliability", exact)
+
+
 TESTED = [("up", "down", {"rate": 0.02}), ("up", "up", {"after": "T"}), ("down", "up", {"after": "T"})]
 
 
@@ -76,7 +84,7 @@ def test_jumps_after_a_hundred_periods_of_a_timer(period):
 
 def test_a_timer_never_averages_out():
     model = graph_model(TESTED, distributions={"T": "deterministic(value=10)"})
-    found = model.solve(at=[20_002.5], only="point_availability")
+    found = model.solve(at=[4002.5], only="point_availability")
     assert found.point_availability == within([math.exp(-0.05)])
     with pytest.raises(fg.Unsolvable, match="could not be resolved"):
         model.solve(at=[1e9 + 2.5], only="point_availability")

@@ -88,7 +88,7 @@ def test_fast_repairs_under_a_slow_timer(mu):
 
 
 def test_age_replacement():
-    edges = [("new", "down", {"after": "life"}), ("new", "new", {"after": "T"}), ("down", "new", {"rate": 1})]
+    edges = [("new", "down", {"after": "life"}), ("new", "new", {"after": "T", "restart": ["life"]}), ("down", "new", {"rate": 1})]
     model = graph_model(edges, distributions={"life": "weibull(shape=3, scale=100)", "T": "deterministic(value=0.01)"})
     in_service = mp.quad(lambda x: mp.exp(-((x / 100) ** 3)), [0, 0.01])
     assert model.solve().mttf == close(float(in_service / -mp.expm1(-1e-12)))

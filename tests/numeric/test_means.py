@@ -97,7 +97,8 @@ def test_closed_classes_are_weighted(how):
     assert found.availability == close(0.25 / 3 + 0.75 / 5)
     assert found.failure_frequency == close(0.25 / 3 + 0.75 / 2.5)
     assert dict(found.failure_causes) == close({"x": 0.25, "y": 0.75})
-    assert float(model.derive({"g": fg.weibull(2, mean=2)}).availability) == close(0.25 / 3 + 0.75 / 5)
+    derived = model.derive({"g": fg.weibull(2, mean=2)}, only="availability")
+    assert float(derived.availability) == close(0.25 / 3 + 0.75 / 5)
 
 
 def test_initial_distribution_and_other_ends():
