@@ -47,7 +47,7 @@ def test_a_parameter_that_shapes_the_graph():
 def test_a_point_that_fails_is_reported_and_the_others_are_kept():
     found = fg.load("arora").sweep({"c": [0, 1.5, 0.5]}, only="mttf")
     assert list(found.failures) == [1]
-    assert "negative" in found.failures[1]
+    assert "must be from 0 to 1" in found.failures[1]
     assert found.results["mttf"][0] == close(1 / 0.007)
     assert np.isnan(found.results["mttf"]).tolist() == [False, True, False]
 

@@ -52,10 +52,10 @@ def test_graphml_written_by_networkx(tmp_path):
 
 def by_storm(path, query):
     stormpy = pytest.importorskip("stormpy")
-    program = stormpy.parse_prism_program(str(path), prism_compat=True)
+    program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     properties = stormpy.parse_properties_for_prism_program(query, program)
     chain = stormpy.build_sparse_exact_model(program, properties)
-    return float(stormpy.model_checking(chain, properties[0]).at(chain.initial_states[0]))
+    return float(stormpy.model_checking(chain, properties[0]).get_value(chain.initial_states[0]))
 
 
 @pytest.mark.parametrize("name", ["kumar", "lee", "quorum", "tmr-spare"])
