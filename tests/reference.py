@@ -67,7 +67,9 @@ class PhaseChain:
                 self._take(node, branch, rate * branch["gain"], phases, count)
             return
         holds = self.states[target].get("holds", ())
-        kept = tuple(p * (c in holds or self._runs(target, c)) for c, p in zip(self.clocks, phases, strict=True))
+        kept = tuple(
+            p * (c in holds or self._runs(target, c)) for c, p in zip(self.clocks, phases, strict=True)
+        )
         self.moves.append((self.nodes[node], self._number((target, kept)), rate, count))
 
     def passage_moments(self):
@@ -110,11 +112,17 @@ def random_model(seed):
         states["fork"] = {}
         edges += [{"from": "fork", "to": draw.choice(names), "gain": p} for p in (0.4, 0.6)]
     edges = [edge | ({"restart": [draw.choice("gh")]} if draw.random() < 0.2 else {}) for edge in edges]
-    edges = [edge | ({"event": "tick"} if i == 0 or draw.random() < 0.3 else {}) for i, edge in enumerate(edges)]
+    edges = [
+        edge | ({"event": "tick"} if i == 0 or draw.random() < 0.3 else {}) for i, edge in enumerate(edges)
+    ]
     if together:
-        edges = [edge | {"restart": ["g", "h"]} if "rate" not in edge or len(edge) > 3 else edge for edge in edges]
+        edges = [
+            edge | {"restart": ["g", "h"]} if "rate" not in edge or len(edge) > 3 else edge for edge in edges
+        ]
     spec = {
-        "distributions": {name: f"erlang(shape={shape}, rate={rate})" for name, (shape, rate) in clocks.items()},
+        "distributions": {
+            name: f"erlang(shape={shape}, rate={rate})" for name, (shape, rate) in clocks.items()
+        },
         "states": states,
         "transitions": edges,
         "measures": {"ticks": {"count": "tick"}, "home": {"time_in": names[:1]}},

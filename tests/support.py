@@ -56,7 +56,9 @@ def same(first, second):
             return (generators[expr], one) if expr in generators else (one * expr.p, one * expr.q)
         if expr.is_Pow:
             assert expr.exp.is_Integer
-            return tuple(part ** abs(int(expr.exp)) for part in fraction(expr.base)[:: 1 if expr.exp > 0 else -1])
+            return tuple(
+                part ** abs(int(expr.exp)) for part in fraction(expr.base)[:: 1 if expr.exp > 0 else -1]
+            )
         assert expr.is_Add or expr.is_Mul
         above, below = fraction(expr.args[0])
         for a, b in map(fraction, expr.args[1:]):
@@ -80,7 +82,9 @@ def distinct_units(count):
     rules = [{"when": f"{x} == 0", "rate": f"{i}*lam", "set": {x: 1}} for i, x in enumerate(names, 1)]
     rules += [{"when": f"{x} == 1", "rate": "mu", "set": {x: 0}} for x in names]
     up = f"{' + '.join(names)} < {count}"
-    return fg.Model({"parameters": {"lam": 0.1, "mu": 1}, "variables": dict.fromkeys(names, 0), "rules": rules, "up": up})
+    return fg.Model(
+        {"parameters": {"lam": 0.1, "mu": 1}, "variables": dict.fromkeys(names, 0), "rules": rules, "up": up}
+    )
 
 
 def one_repairer(count):
@@ -88,4 +92,6 @@ def one_repairer(count):
         {"when": f"x < {count}", "rate": f"({count} - x)*lam", "set": {"x": "x + 1"}},
         {"when": "x > 0", "rate": "mu", "set": {"x": "x - 1"}},
     ]
-    return fg.Model({"parameters": {"lam": 0.1, "mu": 1}, "variables": {"x": 0}, "rules": rules, "up": f"x < {count}"})
+    return fg.Model(
+        {"parameters": {"lam": 0.1, "mu": 1}, "variables": {"x": 0}, "rules": rules, "up": f"x < {count}"}
+    )

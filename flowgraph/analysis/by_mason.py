@@ -70,7 +70,9 @@ class ByMason:
         return self._equations(False)
 
     def _gain(self, gains: dict[Any, dict[Any, Any]], starts: dict[Any, Any], ends: dict[Any, Any]) -> Any:
-        found = between([(i, j, gain) for i, row in gains.items() for j, gain in row.items()], starts, ends, BUDGET)
+        found = between(
+            [(i, j, gain) for i, row in gains.items() for j, gain in row.items()], starts, ends, BUDGET
+        )
         if found.method != "mason":
             raise Unsolvable(f"The flow graph has more than {BUDGET:,} paths, loops or sets of loops.")
         return found.gain
@@ -87,7 +89,10 @@ class ByMason:
         def numbers(row: dict[Any, Any]) -> dict[Any, Any]:
             return {key: self._number(equations, value) for key, value in row.items()}
 
-        gains = {i: numbers(row | {stop: 0} if stop in row else row) for i, row in equations.gains(equations.kernel.at_zero).items()}
+        gains = {
+            i: numbers(row | {stop: 0} if stop in row else row)
+            for i, row in equations.gains(equations.kernel.at_zero).items()
+        }
         return self._gain(gains, numbers(starts), numbers(tally))
 
     def mttf(self) -> tuple[Number, Number]:

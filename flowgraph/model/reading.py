@@ -93,7 +93,7 @@ def distribution(value: Any, context: str, outer: Any = None) -> Declared:
 def _written_out(description: Description, top: Table) -> Description:
     declared = top.get("states")
     if isinstance(declared, list):
-        declared = {item: None for item in tree.names(declared, "states", top)}
+        declared = dict.fromkeys(tree.names(declared, "states", top))
     states = {str(k): _state(k, v) for k, v in tree.table(declared, "states", outer=top).items()}
     if not states:
         raise invalid(place_of(top, ""), "there are no states. List them under 'states'.")

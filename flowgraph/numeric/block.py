@@ -142,7 +142,7 @@ class OneClock:
 
     def _settles(self, terms: int) -> bool:
         jump = self._jump(np.zeros(1))
-        if not self.returns and not jump.count_nonzero() or not self.speed:  # type: ignore[union-attr]
+        if (not self.returns and not jump.count_nonzero()) or not self.speed:  # type: ignore[union-attr]
             terms = 1
         self.counts = PoissonCounts(self.law, self.speed, terms)
         weights = self.counts.transform(np.zeros(1))

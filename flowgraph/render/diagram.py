@@ -86,7 +86,11 @@ def _arranged(diagram: Diagram, direction: str, by_depth: bool) -> str:
         fillcolor="white",
     )
     dot.attr(
-        "edge", fontname=_FONT, fontsize="14", arrowsize="0.7" if diagram.is_full else "0.4", arrowhead="normal"
+        "edge",
+        fontname=_FONT,
+        fontsize="14",
+        arrowsize="0.7" if diagram.is_full else "0.4",
+        arrowhead="normal",
     )
     ids = {name: f"{diagram.view}{number}" for number, name in enumerate(states)}
     branching = {
@@ -108,7 +112,11 @@ def _arranged(diagram: Diagram, direction: str, by_depth: bool) -> str:
             ids[name],
             **({"label": f"<{marked(share.node)}>"} if len(diagram.description.initial) > 1 else {}),
         )
-    lit, notes, depth = set(pairwise(diagram.highlight)), list[str](), _depths(diagram.description) if by_depth else {}
+    lit, notes, depth = (
+        set(pairwise(diagram.highlight)),
+        list[str](),
+        _depths(diagram.description) if by_depth else {},
+    )
     for number, edge in enumerate(edges):
         ends = (ids[edge.source], ids[edge.target])
         style = {"id": f"{diagram.view}_edge{number}", "class": "-".join(ends)}
@@ -125,7 +133,9 @@ def _arranged(diagram: Diagram, direction: str, by_depth: bool) -> str:
         if depth.get(edge.target, 0) < depth.get(edge.source, 0):
             dot.edge(*ends[::-1], dir="back", **style)
         else:
-            same = by_depth and depth.get(edge.target) == depth.get(edge.source) and edge.source != edge.target
+            same = (
+                by_depth and depth.get(edge.target) == depth.get(edge.source) and edge.source != edge.target
+            )
             dot.edge(*ends, **style, **({"constraint": "false"} if same and len(states) > 6 else {}))
     dot.attr(label=f"<{_legend(diagram, branching, notes)}>", labelloc="b")
     return str(dot.source)

@@ -33,11 +33,15 @@ def render(source: str, kind: str) -> bytes:
 def crossings(source: str) -> int:
     """How often edges cross once laid out, judged by the knots of their curves; 0 without Graphviz."""
     try:
-        rows = [line.split() for line in _run(source, "plain").decode().split("\n") if line.startswith("edge ")]
+        rows = [
+            line.split() for line in _run(source, "plain").decode().split("\n") if line.startswith("edge ")
+        ]
     except Unsolvable:
         return 0
     curves = [np.array(row[4 : 4 + 2 * int(row[3])], float).view(complex)[::3] for row in rows]
-    start, end = (np.concatenate([np.zeros(0), *(curve[part] for curve in curves)]) for part in (np.s_[:-1], np.s_[1:]))
+    start, end = (
+        np.concatenate([np.zeros(0), *(curve[part] for curve in curves)]) for part in (np.s_[:-1], np.s_[1:])
+    )
     sides = [((point - start[:, None]) * np.conj(end - start)[:, None]).imag for point in (start, end)]
     straddles = sides[0] * sides[1] < -1e-9
     return int((straddles & straddles.T).sum()) // 2

@@ -203,7 +203,11 @@ def _derivation(result: results.Derivation) -> list[Block]:
             if symbol not in defined and not _is_shown(str(symbol), result)
         ]
         defined |= dict.fromkeys(symbol for symbol, _ in parts)
-        if not parts and isinstance(last := found[-1] if found else None, Equations) and isinstance(last.pairs[0][0], str):
+        if (
+            not parts
+            and isinstance(last := found[-1] if found else None, Equations)
+            and isinstance(last.pairs[0][0], str)
+        ):
             last.pairs.append((name, formula.body))
         else:
             found.append(Equations([(name, formula.body)]))

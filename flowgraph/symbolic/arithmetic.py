@@ -55,7 +55,13 @@ class Arithmetic:
     def finish(self, value: Any) -> Formula:
         return self.names.formula(value)
 
-    def solve(self, gains: dict[Any, Row], inputs: Row, wanted: Iterable[Any], name: Callable[[Any, Any], Any] | None = None) -> Row:
+    def solve(
+        self,
+        gains: dict[Any, Row],
+        inputs: Row,
+        wanted: Iterable[Any],
+        name: Callable[[Any, Any], Any] | None = None,
+    ) -> Row:
         """The wanted entries of x, where x_i = inputs_i + the sum of gains_ij x_j; `name` names them."""
         wanted = [key for key in wanted if key in gains]
         rows: dict[Any, Row] = {

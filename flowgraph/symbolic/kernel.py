@@ -15,7 +15,7 @@ from flowgraph.errors import listing
 from flowgraph.model import formulas
 from flowgraph.model.elimination import Row, add_to, eliminate
 from flowgraph.model.graph import StateGraph, bad_gain_sum
-from flowgraph.model.process import NONE, Process, expand, process_of
+from flowgraph.model.process import NONE, expand, process_of
 from flowgraph.model.regeneration import Block, Key, Level, Overlap, expand_smallest, regenerate
 from flowgraph.symbolic import matrix_function
 from flowgraph.symbolic.integrals import Together

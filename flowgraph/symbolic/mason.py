@@ -117,9 +117,15 @@ def mason(
 START, END = "start", "end"
 
 
-def between(branches: Iterable[tuple[Any, Any, Any]], starts: Mapping[Any, Any], ends: Mapping[Any, Any], budget: int) -> MasonResult:
+def between(
+    branches: Iterable[tuple[Any, Any, Any]], starts: Mapping[Any, Any], ends: Mapping[Any, Any], budget: int
+) -> MasonResult:
     """Mason's formula from several starts to several ends, each with a weight."""
-    links = [*branches, *((START, node, w) for node, w in starts.items()), *((node, END, w) for node, w in ends.items())]
+    links = [
+        *branches,
+        *((START, node, w) for node, w in starts.items()),
+        *((node, END, w) for node, w in ends.items()),
+    ]
     graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph()
     graph.add_nodes_from([*sorted({node for link in links for node in link[:2]} - {START, END}), START, END])
     graph.add_edges_from((a, b, {"gain": gain}) for a, b, gain in links)

@@ -106,7 +106,9 @@ class Equations:
 
     def absorbed(self, arithmetic: Arithmetic, gains: Table, ends: list[Key]) -> Any:
         """The total gain from the start into `ends`, through the points of `gains`."""
-        return arithmetic.gain(gains, {key: arithmetic.lift(w) for key, w in self.kernel.initial.items()}, ends)
+        return arithmetic.gain(
+            gains, {key: arithmetic.lift(w) for key, w in self.kernel.initial.items()}, ends
+        )
 
 
 class FirstPassage(Equations):
@@ -259,5 +261,7 @@ class LongRun(Equations):
                 if j != hub:
                     reverse[j][i] = chance
         inputs = {j: chance for j, chance in chances[hub].items() if j != hub}
-        visits = arithmetic.solve(reverse, inputs, others, lambda key, x: arithmetic.name(x, "pi", self.index(key)))
+        visits = arithmetic.solve(
+            reverse, inputs, others, lambda key, x: arithmetic.name(x, "pi", self.index(key))
+        )
         return {hub: arithmetic.lift(1)} | visits

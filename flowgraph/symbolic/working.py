@@ -23,7 +23,11 @@ MAX_POINTS = 60
 def masons_working(equations: FirstPassage) -> MasonResult:
     """On the flow graph with the symbols q_ij for its gains."""
     rows = equations.kernel.at_s
-    branches = [(i, j, indexed("q", equations.index(i, j))) for i in equations.points for j in sorted(gains_of(rows[i]))]
+    branches = [
+        (i, j, indexed("q", equations.index(i, j)))
+        for i in equations.points
+        for j in sorted(gains_of(rows[i]))
+    ]
     return between(branches, equations.kernel.initial, dict.fromkeys(equations.down, 1), BUDGET)
 
 

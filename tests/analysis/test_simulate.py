@@ -39,8 +39,15 @@ def test_the_clock_rules_match_a_phase_chain(seed):
 def test_two_units_ageing_at_once():
     from tests.support import graph_model
 
-    edges = [("11", "01", {"after": "a"}), ("11", "10", {"after": "b"}), ("01", "00", {"after": "b"}), ("10", "00", {"after": "a"})]
-    edges += [(down, up, {"rate": 0.5}) for down, up in (("01", "11"), ("10", "11"), ("00", "01"), ("00", "10"))]
+    edges = [
+        ("11", "01", {"after": "a"}),
+        ("11", "10", {"after": "b"}),
+        ("01", "00", {"after": "b"}),
+        ("10", "00", {"after": "a"}),
+    ]
+    edges += [
+        (down, up, {"rate": 0.5}) for down, up in (("01", "11"), ("10", "11"), ("00", "01"), ("00", "10"))
+    ]
     model = graph_model(edges, down=["00"], distributions={"a": fg.weibull(2, mean=8), "b": "a"})
     with pytest.raises(fg.Unsolvable, match="simulate"):
         model.solve()

@@ -29,7 +29,9 @@ def test_a_grid_with_measures_matches_single_solutions():
     found = model.sweep({"alpha0": rates, "K0": [5000]})
     for row, rate in enumerate(rates):
         single = model.solve({"alpha0": rate})
-        assert {key: column[row] for key, column in found.results.items()} == close({"mttf": single.mttf, "availability": single.availability, **single.measures})
+        assert {key: column[row] for key, column in found.results.items()} == close(
+            {"mttf": single.mttf, "availability": single.availability, **single.measures}
+        )
 
 
 def test_general_laws_and_curves():
@@ -39,8 +41,14 @@ def test_general_laws_and_curves():
 
 
 def test_a_parameter_that_shapes_the_graph():
-    found = case("k-of-n").sweep({"n": [3, 4, 6], "lam": [0.1, 0.2]}, {"g": "exponential(rate=1)"}, only="mttf")
-    exact = [birth_death([(n - i) * lam for i in range(n - 2)], [1] * (n - 2))[0] for n in (3, 4, 6) for lam in (0.1, 0.2)]
+    found = case("k-of-n").sweep(
+        {"n": [3, 4, 6], "lam": [0.1, 0.2]}, {"g": "exponential(rate=1)"}, only="mttf"
+    )
+    exact = [
+        birth_death([(n - i) * lam for i in range(n - 2)], [1] * (n - 2))[0]
+        for n in (3, 4, 6)
+        for lam in (0.1, 0.2)
+    ]
     assert found.results["mttf"] == close(exact)
 
 
@@ -73,11 +81,24 @@ def test_sensitivity_of_availability_at_twelve_nines_and_of_a_laws_argument():
 
 
 def test_the_best_replacement_age():
-    edges = [("new", "down", {"after": "life"}), ("new", "shop", {"after": "T"}), ("down", "new", {"rate": 0.1}), ("shop", "new", {"rate": 1})]
-    model = graph_model(edges, down=("down", "shop"), distributions={"life": fg.weibull(2, scale=100), "T": fg.deterministic(1)})
+    edges = [
+        ("new", "down", {"after": "life"}),
+        ("new", "shop", {"after": "T"}),
+        ("down", "new", {"rate": 0.1}),
+        ("shop", "new", {"rate": 1}),
+    ]
+    model = graph_model(
+        edges,
+        down=("down", "shop"),
+        distributions={"life": fg.weibull(2, scale=100), "T": fg.deterministic(1)},
+    )
 
     def condition(age):
-        return 2 * age / 1e4 * 50 * math.sqrt(math.pi) * math.erf(age / 100) + math.expm1(-((age / 100) ** 2)) - 1 / 9
+        return (
+            2 * age / 1e4 * 50 * math.sqrt(math.pi) * math.erf(age / 100)
+            + math.expm1(-((age / 100) ** 2))
+            - 1 / 9
+        )
 
     found = model.optimize("availability", {"T.value": (1, 1000)}, goal="max")
     assert found.parameters["T.value"] == close(optimize.brentq(condition, 1, 1000), 1e-5)
@@ -85,12 +106,27 @@ def test_the_best_replacement_age():
 
 
 def test_the_best_number_of_spares_and_repair_rate():
-    rules = [{"when": "x < n", "rate": 1, "set": {"x": "x + 1"}}, {"when": "x > 0", "rate": "mu", "set": {"x": "x - 1"}}]
+    rules = [
+        {"when": "x < n", "rate": 1, "set": {"x": "x + 1"}},
+        {"when": "x > 0", "rate": "mu", "set": {"x": "x - 1"}},
+    ]
     measures = {"cost": "100*unavailability + 2*n + mu"}
-    model = fg.Model({"parameters": {"n": 1, "mu": 2}, "variables": {"x": 0}, "rules": rules, "up": "x < n", "measures": measures})
+    model = fg.Model(
+        {
+            "parameters": {"n": 1, "mu": 2},
+            "variables": {"x": 0},
+            "rules": rules,
+            "up": "x < n",
+            "measures": measures,
+        }
+    )
 
     def best(n):
-        found = optimize.minimize_scalar(lambda mu: 100 * birth_death([1] * n, [mu] * n)[1][-1] + 2 * n + mu, bounds=(1, 20), options={"xatol": 1e-10})
+        found = optimize.minimize_scalar(
+            lambda mu: 100 * birth_death([1] * n, [mu] * n)[1][-1] + 2 * n + mu,
+            bounds=(1, 20),
+            options={"xatol": 1e-10},
+        )
         return found.fun, n, found.x
 
     cost, n, mu = min(map(best, range(1, 7)))
@@ -100,7 +136,9 @@ def test_the_best_number_of_spares_and_repair_rate():
 
 def studies(executor):
     model = fg.load("lee")
-    swept = model.sweep({"lam": [Fraction(n, 50) for n in range(1, 20)]}, only="mttf,reliability(5)", executor=executor)
+    swept = model.sweep(
+        {"lam": [Fraction(n, 50) for n in range(1, 20)]}, only="mttf,reliability(5)", executor=executor
+    )
     return swept.to_dict(), model.simulate(at=[5], seed=7, replications=9000, executor=executor).to_dict()
 
 
@@ -109,7 +147,10 @@ def test_any_executor_gives_the_same_results():
         assert studies(threads) == studies(None)
 
 
-COMMANDS = [("simulate", "lee", "--seed", 7, "--replications", 9000, "--json"), ("sweep", "raid6", "--vary", "disks=4:14:11", "--json")]
+COMMANDS = [
+    ("simulate", "lee", "--seed", 7, "--replications", 9000, "--json"),
+    ("sweep", "raid6", "--vary", "disks=4:14:11", "--json"),
+]
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command[0])
@@ -122,5 +163,7 @@ def test_a_dask_cluster_on_loopback(run):
 
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         for command in COMMANDS:
-            assert json.loads(run(*command, "--scheduler", cluster.scheduler_address).stdout) == json.loads(run(*command).stdout)
+            assert json.loads(run(*command, "--scheduler", cluster.scheduler_address).stdout) == json.loads(
+                run(*command).stdout
+            )
         assert cluster.scheduler.n_tasks >= 4

@@ -6,7 +6,9 @@ from tests.support import DATA
 
 GOOD = (DATA / "pair.yaml").read_text()
 LAST = "{from: down, to: degraded, after: g}"
-BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 12))
+BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
+    f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 12)
+)
 
 CASES = {
     "state": ("to: down,", "to: dwon,", ["m.yaml:14", "'dwon'", "Did you mean 'down'"]),
@@ -24,7 +26,11 @@ CASES = {
     "tag": ("{lambda: 0.1}", "{lambda: !!python/object/apply:os.mkdir [ran]}", ["m.yaml:3"]),
     "comma": ("down, rate: lambda", "down, rate: min(lambda, 1)", ["m.yaml:14", "comma", "uote"]),
     "power": ("{lambda: 0.1}", "{lambda: 9^9^9^9}", ["m.yaml:3", "limit"]),
-    "nesting": ("{lambda: 0.1}", "{lambda: " + "(" * 5000 + "1" + ")" * 5000 + "}", ["m.yaml:3", "deeper than 100"]),
+    "nesting": (
+        "{lambda: 0.1}",
+        "{lambda: " + "(" * 5000 + "1" + ")" * 5000 + "}",
+        ["m.yaml:3", "deeper than 100"],
+    ),
     "deep yaml": ("{lambda: 0.1}", "[" * 100_000 + "]" * 100_000, ["m.yaml", "nesting depth"]),
     "aliases": ("flowgraph: 1\n", BOMB, ["m.yaml", "limit"]),
     "version": ("flowgraph: 1", "flowgraph: 2", ["m.yaml:1", "version '2'"]),

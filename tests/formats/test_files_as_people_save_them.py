@@ -42,7 +42,15 @@ def test_another_code_page_is_named_by_flag(run, tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("0.001", "1E-3"), ("2*lam", "2×lam"), ("1 - 0.5", "1 − 0.5"), ("false", "no"), ("false", "FALSE"), ("ok: ,", "ok: {up: yes},"), ("2*lam", "2\u00a0·\u00a0lam")],
+    [
+        ("0.001", "1E-3"),
+        ("2*lam", "2×lam"),
+        ("1 - 0.5", "1 − 0.5"),
+        ("false", "no"),
+        ("false", "FALSE"),
+        ("ok: ,", "ok: {up: yes},"),
+        ("2*lam", "2\u00a0·\u00a0lam"),
+    ],
 )
 def test_ways_of_typing(tmp_path, old, new):
     assert load(tmp_path, "m.yaml", YAML.replace(old, new)).solve().mttf == close(MTTF)
@@ -66,14 +74,23 @@ def test_tables(tmp_path, text):
 
 def test_a_bare_table_is_completed_by_flags(run, tmp_path):
     (tmp_path / "m.csv").write_text("from,to,rate,after\nok,one,2*lam,\none,ok,,g\none,down,lam,\n")
-    result = run("solve", "m.csv", "--down", "down", "--set", "lam=0.001", "--set", "g=exponential(mean=2)", "--json")
+    result = run(
+        "solve", "m.csv", "--down", "down", "--set", "lam=0.001", "--set", "g=exponential(mean=2)", "--json"
+    )
     assert json.loads(result.stdout)["mttf"] == close(MTTF)
 
 
 def test_a_workbook_with_further_sheets(tmp_path):
     book = openpyxl.Workbook()
     sheets = {
-        "Model": [["Pumps"], [], ["From", "To", "Rate", "After"], [2, 1, "2*lam"], [1, 2, None, "g"], [1, 0, 0.001]],
+        "Model": [
+            ["Pumps"],
+            [],
+            ["From", "To", "Rate", "After"],
+            [2, 1, "2*lam"],
+            [1, 2, None, "g"],
+            [1, 0, 0.001],
+        ],
         "States": [["State", "Up"], [0, False]],
         "Parameters": [["Name", "Value"], ["lam", 1e-3]],
         "Distributions": [["g", "exponential(mean=2)"]],

@@ -5,7 +5,10 @@ import flowgraph as fg
 from tests.reference import random_model
 from tests.support import DATA, case, close, graph_model
 
-NAMES = [*fg.models(), *(str(DATA / f"{name}.yaml") for name in ("osaki-gains", "branch-point", "names", "shocks"))]
+NAMES = [
+    *fg.models(),
+    *(str(DATA / f"{name}.yaml") for name in ("osaki-gains", "branch-point", "names", "shocks")),
+]
 
 
 def numbers(model):
@@ -21,7 +24,11 @@ def test_every_format_keeps_the_results(name, tmp_path):
         model.save(tmp_path / f"m.{suffix}")
         again = fg.load(tmp_path / f"m.{suffix}")
         assert numbers(again) == close(numbers(model))
-        assert (again.title, again.parameters, again.distributions) == (model.title, model.parameters, model.distributions)
+        assert (again.title, again.parameters, again.distributions) == (
+            model.title,
+            model.parameters,
+            model.distributions,
+        )
     fg.load(tmp_path / "m.yaml").save(tmp_path / "twice.yaml")
     assert (tmp_path / "twice.yaml").read_bytes() == (tmp_path / "m.yaml").read_bytes()
 

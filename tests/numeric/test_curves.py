@@ -114,7 +114,9 @@ def test_the_bundled_proof_test_after_a_hundred_years():
 
 def test_two_fixed_delays_and_right_continuity():
     edges = [("up", "down", {"after": "life"}), ("down", "up", {"after": "repair"})]
-    model = graph_model(edges, distributions={"life": "deterministic(value=2.5)", "repair": "deterministic(value=0.75)"})
+    model = graph_model(
+        edges, distributions={"life": "deterministic(value=2.5)", "repair": "deterministic(value=0.75)"}
+    )
     found = model.solve(at=[2.4999, 2.5, 3.2, 3.25, 327.4, 327.5])
     assert found.reliability == within([1, 0, 0, 0, 0, 0])
     assert found.point_availability == within([1, 0, 0, 1, 1, 0])
@@ -125,7 +127,9 @@ def test_two_fixed_delays_and_right_continuity():
 
 def test_a_fixed_delay_followed_by_a_singular_density():
     edges = [("a", "b", {"after": "d"}), ("b", "down", {"after": "g"})]
-    model = graph_model(edges, distributions={"d": "deterministic(value=2)", "g": "weibull(shape=0.7, scale=1)"})
+    model = graph_model(
+        edges, distributions={"d": "deterministic(value=2)", "g": "weibull(shape=0.7, scale=1)"}
+    )
     after = np.array([0.001, 0.5, 3])
     assert model.solve(at=2 + after, only="reliability").reliability == within(np.exp(-(after**0.7)))
 
@@ -134,7 +138,9 @@ def test_uniform_and_empirical_lives():
     model = graph_model([("up", "down", {"after": "g"})], distributions={"g": None})
     times = [0.5, 1, 1.5, 3, 3.5]
     assert model.solve({"g": fg.uniform(1, 3)}, at=times).reliability == within([1, 1, 0.75, 0, 0])
-    assert model.solve({"g": fg.empirical([1, 1.37, 3, 3.2])}, at=times).reliability == within([1, 0.75, 0.5, 0.25, 0])
+    assert model.solve({"g": fg.empirical([1, 1.37, 3, 3.2])}, at=times).reliability == within(
+        [1, 0.75, 0.5, 0.25, 0]
+    )
 
 
 @pytest.mark.parametrize(("shape", "density"), [(0.5, np.inf), (1.5, 0)])

@@ -22,14 +22,19 @@ def test_random_erlang_models_match_a_phase_chain(seed, method):
     assert found.failure_frequency == close(steady @ chain.flux)
     assert found.measures["ticks"] == close(steady @ chain.counted)
     for state, value in found.state_probabilities.items():
-        assert value == within(sum(p for p, node in zip(steady, chain.nodes, strict=True) if node[0] == state), 1e-12)
+        assert value == within(
+            sum(p for p, node in zip(steady, chain.nodes, strict=True) if node[0] == state), 1e-12
+        )
 
 
 def test_the_random_models_reach_every_part_of_the_general_kernel():
     from flowgraph.analysis.solve import Solver
     from flowgraph.model.weights import Weigher
 
-    tops = [Solver(Weigher(fg.Model(random_model(seed)[0])._description), "kernel").structure(True) for seed in range(60)]
+    tops = [
+        Solver(Weigher(fg.Model(random_model(seed)[0])._description), "kernel").structure(True)
+        for seed in range(60)
+    ]
     blocks = [block for _, top in tops for block in top.all_blocks()]
     assert sum(not process.expanded for process, _ in tops) >= 20
     assert sum(bool(block.stay and block.stay.blocks) for block in blocks) >= 5
@@ -50,7 +55,9 @@ def test_random_curves_match_a_phase_chain(seed, method):
     assert found.interval_availability == within([1, so_far[chain.up].sum() / 6], 1e-10)
     assert found.expected_failures == within([0, so_far @ chain.flux], 1e-9)
     assert found.accumulated["ticks"] == within([0, so_far @ chain.counted], 1e-9)
-    assert found.accumulated["home"][1] == within(so_far[[node[0] == "s0" for node in chain.nodes]].sum(), 1e-9)
+    assert found.accumulated["home"][1] == within(
+        so_far[[node[0] == "s0" for node in chain.nodes]].sum(), 1e-9
+    )
 
 
 LAWS = [
@@ -81,15 +88,26 @@ def test_cold_pair_for_every_family_and_ratio_of_rates(law, survival, rate):
 
 @pytest.mark.parametrize("mu", [1, 1e4])
 def test_fast_repairs_under_a_slow_timer(mu):
-    edges = [("up", "down", {"rate": 1e-6}), ("down", "up", {"rate": mu}), ("up", "up", {"after": "T"}), ("down", "down", {"after": "T"})]
+    edges = [
+        ("up", "down", {"rate": 1e-6}),
+        ("down", "up", {"rate": mu}),
+        ("up", "up", {"after": "T"}),
+        ("down", "down", {"after": "T"}),
+    ]
     found = graph_model(edges, distributions={"T": "weibull(shape=3, scale=8760)"}).solve()
     assert found.unavailability == close(1e-6 / (mu + 1e-6))
     assert found.mttf == close(1e6)
 
 
 def test_age_replacement():
-    edges = [("new", "down", {"after": "life"}), ("new", "new", {"after": "T", "restart": ["life"]}), ("down", "new", {"rate": 1})]
-    model = graph_model(edges, distributions={"life": "weibull(shape=3, scale=100)", "T": "deterministic(value=0.01)"})
+    edges = [
+        ("new", "down", {"after": "life"}),
+        ("new", "new", {"after": "T", "restart": ["life"]}),
+        ("down", "new", {"rate": 1}),
+    ]
+    model = graph_model(
+        edges, distributions={"life": "weibull(shape=3, scale=100)", "T": "deterministic(value=0.01)"}
+    )
     in_service = mp.quad(lambda x: mp.exp(-((x / 100) ** 3)), [0, 0.01])
     assert model.solve().mttf == close(float(in_service / -mp.expm1(-1e-12)))
 
@@ -108,8 +126,15 @@ def test_three_nested_levels_of_held_clocks():
 
 
 def test_a_clock_held_for_ever_is_no_obstacle():
-    edges = [("a", "b", {"rate": 1}), ("a", "down", {"after": "g"}), ("b", "c", {"rate": 1}), ("c", "b", {"rate": 3})]
-    found = graph_model(edges, holds={"b": ["g"], "c": ["g"]}, distributions={"g": "deterministic(value=1)"}).solve()
+    edges = [
+        ("a", "b", {"rate": 1}),
+        ("a", "down", {"after": "g"}),
+        ("b", "c", {"rate": 1}),
+        ("c", "b", {"rate": 3}),
+    ]
+    found = graph_model(
+        edges, holds={"b": ["g"], "c": ["g"]}, distributions={"g": "deterministic(value=1)"}
+    ).solve()
     assert found.failure_probability == close(math.exp(-1))
     assert found.state_probabilities["c"] == close((1 - math.exp(-1)) / 4)
 
@@ -147,20 +172,27 @@ def test_clocks_of_different_ages_are_refused_by_name():
 @pytest.mark.parametrize("method", ["solve", "simulate"])
 def test_clocks_that_tie_are_an_error(method):
     laws = {"g": "deterministic(value=2)", "h": "empirical(samples=[1, 2])"}
-    model = graph_model([("a", "down", {"after": "g"}), ("a", "a", {"after": "h", "restart": "g"})], distributions=laws)
+    model = graph_model(
+        [("a", "down", {"after": "g"}), ("a", "a", {"after": "h", "restart": "g"})], distributions=laws
+    )
     with pytest.raises(fg.ModelError, match=r"'g' and 'h'.*same instant"):
         getattr(model, method)()
 
 
 def test_a_clock_that_always_loses_never_fails_the_system():
     laws = {"g": "uniform(low=3, high=4)", "h": "deterministic(value=2)"}
-    model = graph_model([("a", "down", {"after": "g"}), ("a", "a", {"after": "h", "restart": "g"})], distributions=laws)
+    model = graph_model(
+        [("a", "down", {"after": "g"}), ("a", "a", {"after": "h", "restart": "g"})], distributions=laws
+    )
     found = model.solve()
     assert (found.mttf, found.failure_probability, found.availability) == (np.inf, 0, 1)
 
 
 def test_a_chance_that_underflows_is_refused_rather_than_taken_for_zero():
-    model = graph_model([("a", "b", {"rate": 1}), ("b", "a", {"rate": 1}), ("a", "down", {"after": "g"})], distributions={"g": "deterministic(value=800)"})
+    model = graph_model(
+        [("a", "b", {"rate": 1}), ("b", "a", {"rate": 1}), ("a", "down", {"after": "g"})],
+        distributions={"g": "deterministic(value=800)"},
+    )
     with pytest.raises(fg.Unsolvable, match="limit"):
         model.solve(only="mttf")
     assert float(model.solve(only="mttf", digits=15).mttf.ln()) == close(800 + math.log(2))

@@ -26,7 +26,17 @@ a, lam1, lam2, alpha0 = symbols("a lam1 lam2 alpha0")
 RATES = [alpha0, a * lam1, (1 - a) * lam2]
 TOTAL, LAWS = sum(RATES), [f, g, h]
 #: The down state k on the way from point i to point j.
-THROUGH = {(1, 1): 4, (1, 2): 10, (1, 3): 12, (2, 1): 9, (2, 2): 8, (2, 3): 7, (3, 1): 11, (3, 2): 5, (3, 3): 6}
+THROUGH = {
+    (1, 1): 4,
+    (1, 2): 10,
+    (1, 3): 12,
+    (2, 1): 9,
+    (2, 2): 8,
+    (2, 3): 7,
+    (3, 1): 11,
+    (3, 2): 5,
+    (3, 3): 6,
+}
 
 
 def test_kumars_transition_probabilities():
@@ -70,14 +80,21 @@ def test_kumars_long_run_against_the_embedded_chain():
     costs = sum(k * value for k, value in zip(symbols("K1:6"), his.values(), strict=True))
     assert same(derived.measures["profit"], symbols("K0") * availability - costs)
     returns = sum(p * law(TOTAL) for p, law in zip(shares, LAWS, strict=True))
-    assert same(derived.mttf, (up[0] + sum(p * m for p, m in zip(shares, up[1:], strict=True))) / (1 - returns))
+    assert same(
+        derived.mttf, (up[0] + sum(p * m for p, m in zip(shares, up[1:], strict=True))) / (1 - returns)
+    )
 
 
-@pytest.mark.parametrize("name", [name for name in fg.models() if name.startswith(("osaki", "arora", "kumar", "lee"))])
+@pytest.mark.parametrize(
+    "name", [name for name in fg.models() if name.startswith(("osaki", "arora", "kumar", "lee"))]
+)
 def test_each_bundled_claim_is_proved_or_refuted_as_expected(name):
     outcome = fg.load(name).check()
     assert outcome.passed
-    assert all(verdict.basis == ("counter-example" if verdict.expected is False else "identity") for verdict in outcome.verdicts)
+    assert all(
+        verdict.basis == ("counter-example" if verdict.expected is False else "identity")
+        for verdict in outcome.verdicts
+    )
 
 
 def test_the_printed_availability_is_refuted_by_values_that_solve_reproduces():

@@ -23,7 +23,11 @@ Q = {
 
 
 def equation_9(q):
-    paths = q["02"] * q["24"] + q["02"] * q["21"] * q["13"] * q["34"] + q["03"] * q["34"] * (1 - q["21"] * q["12"])
+    paths = (
+        q["02"] * q["24"]
+        + q["02"] * q["21"] * q["13"] * q["34"]
+        + q["03"] * q["34"] * (1 - q["21"] * q["12"])
+    )
     loops = q["21"] * q["12"] + q["03"] * q["30"] + q["02"] * q["21"] * q["13"] * q["30"]
     return paths / (1 - loops + q["21"] * q["12"] * q["03"] * q["30"])
 
@@ -73,8 +77,12 @@ def test_no_standby_failure_16_and_17():
 def test_parallel_18_and_19():
     derived = fg.load("osaki-parallel").derive(only="transform,mttf")
     u1, u2 = 1 - g1(s + lam2), 1 - g2(s + lam1)
-    assert same(derived.transform, lam1 * lam2 * (u1 / (s + lam2) + u2 / (s + lam1)) / (s + lam1 * u1 + lam2 * u2))
-    assert same(derived.mttf, ((1 + lam1 / lam2 * u1 + lam2 / lam1 * u2) / (lam1 * u1 + lam2 * u2)).xreplace({s: 0}))
+    assert same(
+        derived.transform, lam1 * lam2 * (u1 / (s + lam2) + u2 / (s + lam1)) / (s + lam1 * u1 + lam2 * u2)
+    )
+    assert same(
+        derived.mttf, ((1 + lam1 / lam2 * u1 + lam2 / lam1 * u2) / (lam1 * u1 + lam2 * u2)).xreplace({s: 0})
+    )
 
 
 def test_the_cold_pair_with_general_life():

@@ -48,7 +48,10 @@ def test_finite_groups(units):
 
 
 def test_the_cold_transform_and_mean_follow_from_the_flow_graph():
-    edges = [("on", "on", {"after": "f", "prob": "1 - gamma"}), ("on", "down", {"after": "f", "prob": "gamma"})]
+    edges = [
+        ("on", "on", {"after": "f", "prob": "1 - gamma"}),
+        ("on", "down", {"after": "f", "prob": "gamma"}),
+    ]
     derived = graph_model(edges, parameters={"gamma": None}, distributions={"f": "general"}).derive()
     f, gamma = fg.general("f"), symbols("gamma")
     assert same(derived.transform, gamma * f(fg.s) / (1 - (1 - gamma) * f(fg.s)))
@@ -62,7 +65,9 @@ def table_1(shape, y):
         0.5: np.exp(-y) / np.sqrt(np.pi * y) + U * np.exp(-y * (1 - U * U)) * special.erfc(-U * np.sqrt(y)),
         1: np.exp(-GAMMA * y),
         2: np.exp(-y) * np.sinh(w) / math.sqrt(U),
-        3: np.exp(-y) * (np.exp(w) - 2 * np.exp(-w / 2) * np.cos(3**0.5 * w / 2 - np.pi / 3)) / (3 * U ** (2 / 3)),
+        3: np.exp(-y)
+        * (np.exp(w) - 2 * np.exp(-w / 2) * np.cos(3**0.5 * w / 2 - np.pi / 3))
+        / (3 * U ** (2 / 3)),
         4: np.exp(-y) * (np.sinh(w) - np.sin(w)) / (2 * U**0.75),
     }[shape]
 
@@ -87,7 +92,9 @@ def test_hot_groups_in_series():
 
 
 @pytest.mark.parametrize("standby", ["hot", "cold"])
-@pytest.mark.parametrize(("shape", "side", "classes"), [(0.8, "lower", {"NWUE", "HNWUE"}), (1.3, "upper", {"NBUE", "HNBUE"})])
+@pytest.mark.parametrize(
+    ("shape", "side", "classes"), [(0.8, "lower", {"NWUE", "HNWUE"}), (1.3, "upper", {"NBUE", "HNBUE"})]
+)
 def test_bounds_point_the_right_way_either_side_of_shape_one(standby, shape, side, classes):
     found = fg.limit(standby, fg.weibull(shape, mean=10), GAMMA, at=X)
     sign = 1 if side == "upper" else -1
@@ -112,7 +119,9 @@ def test_switches_that_never_or_always_fail(standby):
     assert fg.limit(standby, fg.weibull(2, mean=10), 1).mttf == close(10)
     perfect = fg.limit(standby, fg.exponential(mean=10), 0, at=[5])
     assert (perfect.mttf, perfect.reliability[0]) == (math.inf, 1)
-    assert fg.limit(standby, fg.exponential(mean=10), 0, units=3).mttf == close(30 if standby == "cold" else 55 / 3)
+    assert fg.limit(standby, fg.exponential(mean=10), 0, units=3).mttf == close(
+        30 if standby == "cold" else 55 / 3
+    )
 
 
 def test_the_practical_answer():

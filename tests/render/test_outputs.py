@@ -14,18 +14,30 @@ import flowgraph as fg
 from flowgraph.render.numerals import numeral
 from tests.support import case, graph_model
 
-NASTY = ['</svg><script>alert("x")</script>', r"\input{secret} 100% $x_1$ #&~^", "=1+cmd|' /C calc'!A0", 'a"]; b -> c [label="\\N']
+NASTY = [
+    '</svg><script>alert("x")</script>',
+    r"\input{secret} 100% $x_1$ #&~^",
+    "=1+cmd|' /C calc'!A0",
+    'a"]; b -> c [label="\\N',
+]
 
 
 def nasty_model():
     edges = [(a, b, {"rate": 1}) for a, b in zip(NASTY, NASTY[1:] + NASTY[:1], strict=True)]
-    return graph_model(edges, down=NASTY[-1:], title=" ".join(NASTY), description=NASTY[0], time_unit=NASTY[1])
+    return graph_model(
+        edges, down=NASTY[-1:], title=" ".join(NASTY), description=NASTY[0], time_unit=NASTY[1]
+    )
 
 
 def shapes(path):
     """By the first line of its label, the SVG shapes of each node."""
-    nodes = (g for g in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}g") if g.get("class") == "node")
-    return {"".join("".join(node.itertext()).split()): [part.tag.partition("}")[2] for part in node.iter()] for node in nodes}
+    nodes = (
+        g for g in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}g") if g.get("class") == "node"
+    )
+    return {
+        "".join("".join(node.itertext()).split()): [part.tag.partition("}")[2] for part in node.iter()]
+        for node in nodes
+    }
 
 
 @pytest.mark.parametrize("name", fg.models())
@@ -46,7 +58,9 @@ def test_formats_need_no_system_graphviz(suffix, start, tmp_path, monkeypatch):
 def test_up_states_are_round_and_down_states_are_boxes(tmp_path):
     case("pair").draw(tmp_path / "m.svg")
     drawn = shapes(tmp_path / "m.svg")
-    ((_, up),), ((_, down),) = ([item for item in drawn.items() if word in item[0]][:1] for word in ("degraded", "down"))
+    ((_, up),), ((_, down),) = (
+        [item for item in drawn.items() if word in item[0]][:1] for word in ("degraded", "down")
+    )
     assert "ellipse" in up
     assert "polygon" in down
     assert "λ" in (tmp_path / "m.svg").read_text(encoding="utf-8")
@@ -72,7 +86,9 @@ def test_text_stays_text_in_diagrams_and_tables(tmp_path):
 def tool(*names):
     """A program that CI installs, and that a user's machine may lack."""
     if not (path := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("FLOWGRAPH_ALL_TESTS") else pytest.skip)(f"{names[0]} is not installed")
+        (pytest.fail if os.environ.get("FLOWGRAPH_ALL_TESTS") else pytest.skip)(
+            f"{names[0]} is not installed"
+        )
     return path
 
 
@@ -97,7 +113,9 @@ def browser():
 def opened(browser, model, folder):
     model.report(folder / "report.html")
     page, events = browser.new_context(offline=True).new_page(), []
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or events.append(request.url))
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:")) or events.append(request.url)
+    )
     page.on("pageerror", lambda error: events.append(error))
     page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
     page.goto((folder / "report.html").as_uri())

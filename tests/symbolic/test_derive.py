@@ -82,7 +82,9 @@ def test_two_hundred_parallel_units_as_a_formula():
 
 def test_distinct_units_as_a_formula_match_the_numbers():
     model = distinct_units(4)
-    assert float(model.derive(only="mttf").mttf.xreplace({lam: sp.S(1) / 10, mu: 1})) == close(model.solve().mttf)
+    assert float(model.derive(only="mttf").mttf.xreplace({lam: sp.S(1) / 10, mu: 1})) == close(
+        model.solve().mttf
+    )
 
 
 def test_what_stays_a_symbol():

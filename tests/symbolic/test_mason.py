@@ -30,13 +30,18 @@ def test_mason_equals_elimination_equals_a_linear_solve(seed):
     assert (found.method, eliminated.method) == ("mason", "elimination")
     assert same(found.gain, by_linear_solve(graph, *ends))
     assert same(found.gain, eliminated.gain)
-    assert same(found.gain * found.determinant, sum(p.gain * c for p, c in zip(found.paths, found.cofactors, strict=True)))
+    assert same(
+        found.gain * found.determinant,
+        sum(p.gain * c for p, c in zip(found.paths, found.cofactors, strict=True)),
+    )
     assert nx.utils.graphs_equal(graph, before)
 
 
 def test_three_loops_that_do_not_touch():
     a, b, c = sp.symbols("a b c")
-    graph = nx.DiGraph([(n, n, {"gain": x}) for n, x in enumerate((a, b, c))] + [(0, 1, {"gain": 1}), (1, 2, {"gain": 1})])
+    graph = nx.DiGraph(
+        [(n, n, {"gain": x}) for n, x in enumerate((a, b, c))] + [(0, 1, {"gain": 1}), (1, 2, {"gain": 1})]
+    )
     found = fg.mason(graph, 0, 2)
     assert found.non_touching == ((0, 1), (0, 2), (1, 2), (0, 1, 2))
     assert same(found.determinant, (1 - a) * (1 - b) * (1 - c))
