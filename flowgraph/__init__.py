@@ -37,17 +37,20 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 
 __all__ = [
-    "Check", "Comparison", "Derivation", "Distribution", "Limit", "MasonResult", "Model", "ModelError", "Optimum",
-    "Sensitivity", "Simulation", "Solution", "Sweep", "Unsolvable", "deterministic", "empirical", "erlang",
-    "exponential", "gamma", "general", "hyperexponential", "limit", "load", "lognormal", "mason", "models", "s", "t",
-    "topologies", "uniform", "weibull",
+    "Check", "Comparison", "Derivation", "Distribution", "Limit", "MasonResult", "Model", "ModelError",
+    "Optimum", "Sensitivity", "Simulation", "Solution", "Sweep", "Unsolvable", "deterministic", "empirical",
+    "erlang", "exponential", "gamma", "general", "hyperexponential", "limit", "load", "lognormal", "mason",
+    "models", "s", "t", "topologies", "uniform", "weibull",
 ]  # fmt: skip
 
 # Names load on first use, so that `flowgraph --help` imports no numerical library.
 _HOMES = {
     "analysis.limit": "limit",
     "api": "Model load models",
-    "distributions": "Distribution deterministic empirical erlang exponential gamma hyperexponential lognormal uniform weibull",
+    "distributions": (
+        "Distribution deterministic empirical erlang exponential gamma "
+        "hyperexponential lognormal uniform weibull"
+    ),
     "errors": "ModelError Unsolvable",
     "model.formulas": "general s t",
     "results": "Check Comparison Derivation Limit Optimum Sensitivity Simulation Solution Sweep",

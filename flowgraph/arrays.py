@@ -21,4 +21,4 @@ def sum_by(index: Array, values: Array, size: int) -> Array:
 
 def spans(starts: Array, counts: Array) -> Array:
     """The ranges start, start + 1, ... of the given lengths, one after another."""
-    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))

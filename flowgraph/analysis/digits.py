@@ -71,7 +71,8 @@ def _curve(deriver: Deriver, key: str, times: Array, digits: int) -> list[Number
             process = expand(process, clock, phases)
     if not process.is_markov or process.size > MAX_CURVE_STATES:
         raise Unsolvable(
-            f"More digits on a curve need a Markov chain of up to {MAX_CURVE_STATES} states. Leave out --digits."
+            f"More digits on a curve need a Markov chain of up to {MAX_CURVE_STATES} states. "
+            "Leave out --digits."
         )
     counted, edges = np.flatnonzero(process.up != (key == "unreliability")).tolist(), process.edges
 

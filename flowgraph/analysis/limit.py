@@ -199,7 +199,8 @@ def _tail_integrals(
         values, errors = curve.values.reshape(x.shape), curve.errors.reshape(x.shape)
         if np.isnan(values).any():
             raise Unsolvable(
-                "The reliability of a group could not be resolved at every time. Use fewer groups, or simulate."
+                "The reliability of a group could not be resolved at every time. "
+                "Use fewer groups, or simulate."
             )
         return values**series, series * values ** (series - 1) * errors
 

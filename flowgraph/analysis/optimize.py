@@ -78,7 +78,7 @@ class _Objective:
         else:
             simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, reach, -reach) / 2)])
             options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": np.inf, "maxfev": 400 * size}
-            search.minimize(relative, start, method="Nelder-Mead", options=options)  # type: ignore[call-overload]
+            search.minimize(relative, start, method="Nelder-Mead", options=options)
 
     def resolution(self, best: dict[str, Fraction], name: str) -> float:
         value, error = self.cost(best) or (Fraction(0), Fraction(0))
@@ -121,7 +121,8 @@ def optimize(
         or len(box) - len(whole) > MAX_CONTINUOUS
     ):
         raise Unsolvable(
-            f"The limit is {MAX_WHOLE_POINTS:,} whole-number points and {MAX_CONTINUOUS} other parameters. Narrow the search."
+            f"The limit is {MAX_WHOLE_POINTS:,} whole-number points and {MAX_CONTINUOUS} other parameters. "
+            "Narrow the search."
         )
     sign = -1 if goal == "max" else 1
     objective = _Objective(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from flowgraph.analysis.derive import symbolic_graph
@@ -74,7 +75,8 @@ def route(wanted: str | Sequence[str], shown: Description, description: Descript
         if not 1 <= int(label[2]) <= len(routes):
             raise invalid(
                 "highlight",
-                f"there is no {wanted}: the working has {len(found.paths)} paths and {len(found.loops)} loops.",
+                f"there is no {wanted}: the working has {len(found.paths)} paths and "
+                f"{len(found.loops)} loops.",
             )
         return list(working.route_names(equations, routes[int(label[2]) - 1].nodes, label[1] == "L"))
     if isinstance(wanted, str):
@@ -87,7 +89,7 @@ def route(wanted: str | Sequence[str], shown: Description, description: Descript
     for name in states:
         if name not in shown.states:
             raise unknown("highlight", "state", name, shown.states)
-    for step in zip(states, states[1:], strict=False):
+    for step in pairwise(states):
         if not any((edge.source, edge.target) == step for edge in shown.transitions):
             raise invalid(
                 "highlight", f"there is no branch {step[0]} -> {step[1]}. List the states in order."

@@ -63,12 +63,12 @@ def uses_spread(description: Description, results: Sequence[str]) -> bool:
 
 
 def sharp(description: Description, result: str) -> tuple[Fraction, Fraction]:
-    """A finite result as a fraction. One near 1 comes from its complement, so that differences keep their digits."""
+    """A finite result as a fraction. One near 1 comes from its complement, which has the digits."""
     name = split(description, result)[0]
     other = _COMPLEMENTS.get(name) if name not in description.measures else None
     found = probe(
         description,
-        [result] + [result.replace(name, other)] if other and other not in description.measures else [result],
+        [result, result.replace(name, other)] if other and other not in description.measures else [result],
     )
     if isinstance(found[0], Unsolvable):
         raise found[0]

@@ -97,7 +97,8 @@ class _Study:
         self.experiments["long_run"] = _Experiment(1, function, tables, argument)
         if anchor is None:
             self.notes[
-                f"The long run is observed over {length:.3g} time units, after a warm-up at least as long; slower changes are missed."
+                f"The long run is observed over {length:.3g} time units, after a warm-up at least as long; "
+                "slower changes are missed."
             ] = None
 
     def estimates(self) -> dict[str, Any]:
@@ -203,7 +204,8 @@ class _Study:
         total, found = experiment.replications, {}
         if experiment.unfinished:
             self.notes[
-                f"Some runs did not reach the last time within {simulation.MAX_STEPS:,} events; the limits allow for either outcome."
+                f"Some runs did not reach the last time within {simulation.MAX_STEPS:,} events; "
+                "the limits allow for either outcome."
             ] = None
         for key, hits in zip(CURVES, counts[:2], strict=True):
             least = [
@@ -255,7 +257,8 @@ def simulate(
         if not study.experiments or not count or spent * (1 + count / done) > budget:
             if precision:
                 study.notes[
-                    f"The precision of {precision:g} was not reached within {budget:g} s. Allow more with --seconds."
+                    f"The precision of {precision:g} was not reached within {budget:g} s. "
+                    "Allow more with --seconds."
                 ] = None
             break
     found = {key: value for key, value in found.items() if key in wanted}
@@ -267,7 +270,8 @@ def simulate(
     scalars = {**found, **found.get("measures", {})}
     if rare := [key for key, value in scalars.items() if isinstance(value, Interval) and value.value is None]:
         study.notes[
-            f"Too few failures or events were seen to estimate {', '.join(rare)}; only bounds are given. Use solve, or more replications."
+            f"Too few failures or events were seen to estimate {', '.join(rare)}; only bounds are given. "
+            "Use solve, or more replications."
         ] = None
     return Simulation(
         **found,

@@ -50,7 +50,7 @@ def plain(value: Any) -> Number:
         or value != value
     ):
         return number
-    return Decimal(np.format_float_scientific(value, 16) if isinstance(value, np.generic) else str(value))
+    return Decimal(np.format_float_scientific(value, 16) if isinstance(value, np.floating) else str(value))
 
 
 def from_fraction(value: Fraction) -> Number:
@@ -123,13 +123,11 @@ class Solver:
             value, error = self.means(True).measures[name]
             return plain(value[0]), plain(error[0])
         inputs = self._inputs(name)
-        exact = self._formula(name, {key: value for key, (value, _) in inputs.items()})
-        error = abs(exact) * Fraction(EPSILON)
-        for key, (value, slack) in inputs.items():
-            error += abs(
-                self._formula(name, {k: v for k, (v, _) in inputs.items()} | {key: value + slack}) - exact
-            )
-        return from_fraction(exact), from_fraction(error)
+        centre = {key: x for key, (x, _) in inputs.items()}
+        exact = self._formula(name, centre)
+        moved = (self._formula(name, centre | {key: x + slack}) for key, (x, slack) in inputs.items())
+        doubt = abs(exact) * Fraction(EPSILON) + sum(abs(other - exact) for other in moved)
+        return from_fraction(exact), from_fraction(doubt)
 
     def _uses(self, name: str) -> dict[str, bool]:
         """The results in a formula, and whether each is an earlier formula."""
@@ -145,7 +143,7 @@ class Solver:
         return {n: n in earlier and description.measures[n].kind == "formula" for n in used}
 
     def _inputs(self, name: str) -> dict[str, tuple[Fraction, Fraction]]:
-        found = {}
+        found: dict[str, tuple[Fraction, Fraction]] = {}
         for used, is_formula in self._uses(name).items():
             if is_formula:
                 found |= self._inputs(used)
@@ -207,7 +205,8 @@ class Collector:
         if gaps.any():
             at = ", ".join(f"{time:g}" for time in times[gaps][:5]) + ", ..." * int(gaps.sum() > 5)
             self.missing[key] = (
-                f"At t = {at} it has no value, or could not be resolved to the stated accuracy. Use simulate there."
+                f"At t = {at} it has no value, or could not be resolved to the stated accuracy. "
+                "Use simulate there."
             )
         if not gaps.all():
             self.values[key], self.errors[key] = (

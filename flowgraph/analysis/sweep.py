@@ -92,7 +92,7 @@ def evaluate(
     work = [
         (description, singles[i : i + _SINGLE_PIECE], results) for i in range(0, len(left), _SINGLE_PIECE)
     ]
-    failures = {}
+    failures: dict[int, str] = {}
     for row, (values, reason) in zip(
         left, itertools.chain(*run_all("Sweeping", _one_by_one, work, executor)), strict=True
     ):

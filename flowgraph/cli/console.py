@@ -81,14 +81,15 @@ def running() -> Iterator[None]:
     _meter.stop()
     try:
         with warnings.catch_warnings(), progress.listening(_meter):
-            warnings.showwarning = lambda message, *_: say(f"Note: {message}")  # type: ignore[assignment, misc]
+            warnings.showwarning = lambda message, *_: say(f"Note: {message}")
             yield
     except (ModelError, Unsolvable) as error:
         say(str(error))
         sys.exit(BAD_INPUT if isinstance(error, ModelError) else UNSOLVABLE)
     except (MemoryError, RecursionError) as error:
         say(
-            f"The model is too {'large for memory' if isinstance(error, MemoryError) else 'deeply nested'}. Reduce it, or ask for less with --only."
+            f"The model is too {'large for memory' if isinstance(error, MemoryError) else 'deeply nested'}. "
+            "Reduce it, or ask for less with --only."
         )
         sys.exit(UNSOLVABLE)
     except KeyboardInterrupt:

@@ -155,7 +155,8 @@ def numbers(text: str, flag: str) -> list[Fraction]:
     if re.search(r"[0-9],0[0-9]", text):
         raise invalid(
             flag,
-            f"the comma in '{excerpt(text)}' may mark thousands or decimals. Write 1000 or 1.5; commas separate values.",
+            f"the comma in '{excerpt(text)}' may mark thousands or decimals. Write 1000 or 1.5; "
+            "commas separate values.",
         )
     if ":" not in text:
         return [number(part, flag) for part in text.split(",")]

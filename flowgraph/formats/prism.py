@@ -17,7 +17,8 @@ def _chain(graph: StateGraph) -> Process:
     for clock in process.clocks:
         if (phases := graph.weigher.phases(clock)) is None:
             raise Unsolvable(
-                f"PRISM holds Markov chains only, and '{clock}' is not phase-type. Use --set to make it exponential, Erlang or hyperexponential."
+                f"PRISM holds Markov chains only, and '{clock}' is not phase-type. "
+                "Use --set to make it exponential, Erlang or hyperexponential."
             )
         process = expand(process, clock, phases)
     if not process.is_markov:
@@ -26,7 +27,8 @@ def _chain(graph: StateGraph) -> Process:
         )
     if len(process.edges) > MAX_EDGES:
         raise Unsolvable(
-            f"Export is limited to {MAX_EDGES:,} transitions, and there are {len(process.edges):,}. Reduce the model."
+            f"Export is limited to {MAX_EDGES:,} transitions, and there are {len(process.edges):,}. "
+            "Reduce the model."
         )
     return process
 

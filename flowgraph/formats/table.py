@@ -111,7 +111,8 @@ def _record(section: str, columns: list[str], row: Row) -> Table:
         ):
             raise invalid(
                 row.place,
-                f"the comma in '{excerpt(row.cells[number - 1])},{excerpt(cell)}' may mark decimals, thousands or "
+                f"the comma in '{excerpt(row.cells[number - 1])},{excerpt(cell)}' may mark decimals, "
+                "thousands or "
                 "a new cell. Write a decimal point and no separator, as in 1.5 or 1000.",
             )
         if cell and column is None and not row.sheet:
@@ -172,7 +173,8 @@ def _with_points(records: list[tuple[str, Table]]) -> None:
         if doubtful := doubtful or (re.search(_GROUPED % r"\.", text) if proven else None):
             raise invalid(
                 record.place,
-                f"the mark in '{doubtful[0]}' may be for decimals or thousands. Write it like 1000, 1e3 or 1.5.",
+                f"the mark in '{doubtful[0]}' may be for decimals or thousands. "
+                "Write it like 1000, 1e3 or 1.5.",
             )
         points = "".join("." if i in found else "," if c == ";" else c for i, c in enumerate(text))
         record[key] = located(points, record.place)
@@ -242,7 +244,8 @@ def tables(description: Description) -> dict[str, list[list[Any]]]:
     if any(name != name.strip() or not name or name.startswith("# ") for name in description.states):
         raise invalid(
             "",
-            "a state's name is empty, has spaces around it or reads as a comment, so a table would not keep it. Rename it.",
+            "a state's name is empty, has spaces around it or reads as a comment, "
+            "so a table would not keep it. Rename it.",
         )
     records: dict[str, list[dict[str, Any]]] = {
         "transitions": document.get("transitions", []),

@@ -65,7 +65,8 @@ class StateGraph:
             if name in self.description.states:
                 return self._written.index(name)
         elif values := _assignment(self.description, name):
-            if len(rows := np.flatnonzero((self.variables == values).all(axis=1))):
+            rows = np.flatnonzero((self.variables == values).all(axis=1))
+            if len(rows):
                 return int(rows[0])
         raise unknown(place, "state", name, map(self.name, range(min(self.size, 2000))))
 
@@ -211,7 +212,7 @@ def _initial(weigher: Weigher, index: Mapping[str, int]) -> tuple[Array, Array]:
 def _generated(weigher: Weigher) -> StateGraph:
     description, explorer = weigher.description, Explorer(weigher)
     blank = np.zeros((1, len(description.variables)), np.int64)
-    start = blank + [
+    start: Array = blank + [
         int(explorer.whole(name, expr, blank)[0]) for name, expr in description.variables.items()
     ]
     if description.start is not None:
@@ -254,7 +255,7 @@ def _rule_weights(explorer: Explorer, rule: Transition, states: Array) -> tuple[
 
 
 def _place(graph: StateGraph, edge: int) -> str:
-    return graph.description.transitions[graph.rule[edge]].place
+    return graph.description.transitions[int(graph.rule[edge])].place
 
 
 def _check_gain_states(graph: StateGraph) -> None:
@@ -266,7 +267,7 @@ def _check_gain_states(graph: StateGraph) -> None:
         is_gain & (np.bincount(graph.source[~is_gain], minlength=graph.size) > 0)[graph.source]
     ):
         raise invalid(
-            _place(graph, edge),
+            _place(graph, int(edge)),
             f"state '{graph.name(graph.source[edge])}' has both gains and events (rate, after). "
             "Write all its edges one way.",
         )
@@ -274,7 +275,8 @@ def _check_gain_states(graph: StateGraph) -> None:
     for state in np.flatnonzero(has_gain & ~graph.is_branch_point & ((graph.held != 0) | declared)):
         raise invalid(
             _place(graph, int(np.argmax(graph.source == state))),
-            f"state '{graph.name(state)}' has gains, so it cannot hold a clock. Write its edges as events.",
+            f"state '{graph.name(int(state))}' has gains, so it cannot hold a clock. "
+            "Write its edges as events.",
         )
 
 

@@ -153,10 +153,10 @@ class Gamma(Law):
         return self.shape.denominator != 1
 
     def cdf(self, x: Array) -> Array:
-        return special.gammainc(float(self.shape), float(self.rate) * x)
+        return np.asarray(special.gammainc(float(self.shape), float(self.rate) * x))
 
     def survival(self, x: Array) -> Array:
-        return special.gammaincc(float(self.shape), float(self.rate) * x)
+        return np.asarray(special.gammaincc(float(self.shape), float(self.rate) * x))
 
     def density(self, x: Array) -> Array:
         return float(self.rate) * poisson(np.array(float(self.shape - 1)), float(self.rate) * x)
@@ -172,7 +172,7 @@ class Gamma(Law):
     def quantiles(self, tails: Array) -> Array:
         shape = float(self.shape)
         both = [special.gammaincinv(shape, tails), special.gammainccinv(shape, tails)]
-        return np.concatenate(both) / float(self.rate)
+        return np.asarray(np.concatenate(both) / float(self.rate))
 
     @property
     def phases(self) -> Phases | None:
@@ -266,10 +266,10 @@ class Lognormal(Law):
             return np.asarray(np.log(x / math.exp(self.mu)) / self.sigma)
 
     def cdf(self, x: Array) -> Array:
-        return special.ndtr(self._score(x))
+        return np.asarray(special.ndtr(self._score(x)))
 
     def survival(self, x: Array) -> Array:
-        return special.ndtr(-self._score(x))
+        return np.asarray(special.ndtr(-self._score(x)))
 
     def density(self, x: Array) -> Array:
         bell = np.exp(-(self._score(x) ** 2) / 2)
@@ -377,4 +377,6 @@ def poisson(k: Array, mean: Array) -> Array:
         excess = (mean - large) / large
         log_ratio = np.where(excess > -0.5, np.log1p(excess), np.log(mean / large))
         saddle = np.exp(-correction - large * (excess - log_ratio)) / np.sqrt(2 * np.pi * large)
-        return np.where(k < 16, np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)), saddle)
+        return np.asarray(
+            np.where(k < 16, np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)), saddle)
+        )

@@ -20,7 +20,8 @@ def written_out(graph: StateGraph) -> Description:
     description = graph.description
     if len(graph.rule) > MAX_EDGES:
         raise Unsolvable(
-            f"Listing is limited to {MAX_EDGES:,} transitions, and there are {len(graph.rule):,}. Keep the rules."
+            f"Listing is limited to {MAX_EDGES:,} transitions, and there are {len(graph.rule):,}. "
+            "Keep the rules."
         )
     start = {graph.name(graph.initial[0]): ONE}
     if description.states:

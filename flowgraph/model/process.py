@@ -204,7 +204,7 @@ def _outcomes(process: Process) -> dict[int, Row]:
     graph, edges, branching = process.graph, process.edges, process.graph.is_branch_point
     classes = closed_classes(edges.source, edges.target, process.size)
     for trapped in np.setdiff1d(classes[branching], np.append(classes[~branching], NONE)):
-        names = listing(f"'{graph.name(state)}'" for state in np.flatnonzero(classes == trapped))
+        names = listing(f"'{graph.name(state)}'" for state in np.flatnonzero(classes == trapped).tolist())
         message = f"the branch points {names} form a closed cycle that takes no time. Add a way out."
         raise invalid(graph.description.place, message)
     points = np.flatnonzero(branching).tolist()

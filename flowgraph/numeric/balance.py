@@ -55,7 +55,7 @@ class Network:
     @cached_property
     def plan(self) -> tuple[Array, float]:
         """Each node's place in the elimination, and its work; infinite if it would not fit."""
-        place = np.arange(self.size)
+        place: Array = np.arange(self.size)
         work, entries = gth.cost(self.source, self.target, self.size)
         if work > 1e7:
             links = pattern(self.source, self.target, self.size)
@@ -77,7 +77,8 @@ class Direct:
         self.place, work = network.plan
         if work > (3e6 if network.weight.dtype == object else MAX_WORK):
             raise Unsolvable(
-                "The results leave the range of floating point, in a model too large to solve beyond it. Use derive."
+                "The results leave the range of floating point, in a model too large to solve beyond it. "
+                "Use derive."
             )
         order = np.argsort(self.place)
         self.factors = gth.Factors(

@@ -126,7 +126,8 @@ class OneClock:
                 return
             if terms > 2 * MAX_TERMS - 2:
                 raise Unsolvable(
-                    f"More than the limit of {MAX_TERMS} events can fall within one run of '{moves.names[0]}'. "
+                    f"More than the limit of {MAX_TERMS} events can fall within one run "
+                    f"of '{moves.names[0]}'. "
                     "Give it an Erlang or hyperexponential distribution, or use simulate."
                 )
             terms = min(terms, MAX_TERMS)

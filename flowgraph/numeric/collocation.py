@@ -78,7 +78,7 @@ class SeveralClocks:
         forgotten = moves.alive[source] & ~moves.alive[target] & others[slot]
         flow = moves.weight[within] * intensity[:, slot] * np.where(forgotten, survival, 1).prod(axis=-1)
         matrix = np.zeros((len(x), moves.size, moves.size))
-        np.add.at(matrix, (slice(None), source, target), flow)
+        np.add.at(np.moveaxis(matrix, 0, -1), (source, target), flow.T)
         return matrix, lasting * firing * intensity[..., None]
 
     def _smooth(self, x: Array) -> tuple[Array, Array]:

@@ -97,7 +97,9 @@ def long_run(process: Process, top: Level | None, times: Array) -> Curves:
 
         def floor(t: Array) -> Array:
             spent = np.outer(t, np.abs(rewards).max(axis=0))
-            return np.hstack([np.ones((len(t), 1)), spent, np.full((len(t), counts.shape[1]), 1e-3)]) + 1e-300
+            return np.asarray(
+                np.hstack([np.ones((len(t), 1)), spent, np.full((len(t), counts.shape[1]), 1e-3)]) + 1e-300
+            )
 
         values, errors = inverted(kernel, transform, floor, times)
         values[times == 0, 0] = _at_zero(kernel)[0][0]
@@ -147,7 +149,8 @@ def inverted(
 ) -> tuple[Array, Array]:
     if max((lanes.unsettled for lanes in kernel.lanes), default=0) > 1e-11:
         raise Unsolvable(
-            "A held clock has too long a tail for curves. Give it an Erlang or hyperexponential law, or use simulate."
+            "A held clock has too long a tail for curves. "
+            "Give it an Erlang or hyperexponential law, or use simulate."
         )
     values, errors = np.zeros((2, len(times), floor(np.ones(1)).shape[1]))
     if (later := times > 0).any():

@@ -96,7 +96,7 @@ class TypedGains:
         self.process, self.values = process, process.graph.weigher.values
         self.edges = np.flatnonzero(process.edges.gain != NONE)
         self.nodes, self._owner = np.unique(process.edges.source[self.edges], return_inverse=True)
-        self.gains = [process.gain(edge) for edge in self.edges]
+        self.gains = [process.gain(edge) for edge in self.edges.tolist()]
         self._shares = process.edges.weight[self.edges, 0]
         # An edge into a branch point has become several; its gain counts once towards the sum.
         self._first = np.unique(process.edges.gain[self.edges], return_index=True)[1]
@@ -124,7 +124,7 @@ class TypedGains:
             ]
             if not loose:
                 self._precision = self._precision if each_part else precision
-                return _midpoints(gains).astype(complex), _midpoints(times).astype(complex)
+                return np.asarray(_midpoints(gains), complex), np.asarray(_midpoints(times), complex)
             if (precision := 2 * precision) > MAX_PRECISION:
                 gain = self.gains[loose[0]]
                 raise invalid(
@@ -152,7 +152,8 @@ class TypedGains:
                 )
         for node in self.nodes[np.abs(times[:, 0] - times[:, 1]) > 1e-14 * times[:, 0]]:
             raise Unsolvable(
-                f"The mean time in state '{self.process.name(node)}' is infinite. Use derive for the transform."
+                f"The mean time in state '{self.process.name(node)}' is infinite. "
+                "Use derive for the transform."
             )
         return gains[:, :1] * self._shares[:, None], times[:, :1]
 

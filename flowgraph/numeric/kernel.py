@@ -31,7 +31,8 @@ class Kernel:
         largest = max([len(top.points), *(len(block.inner) for block in top.all_blocks())])
         if largest > MAX_POINTS:
             raise Unsolvable(
-                f"With general clocks or gains the limit is {MAX_POINTS:,} regeneration points or states under "
+                f"With general clocks or gains the limit is {MAX_POINTS:,} regeneration "
+                "points or states under "
                 f"one clock, and this model has {largest:,}. Use exponential or Erlang times, or simulate."
             )
         self.process, self.top = process, top
@@ -132,7 +133,7 @@ class _LevelFlows:
             flows[:, points] *= times[np.searchsorted(typed.nodes, nodes)].T[..., None]
             lane, column = self.by_gain.coords
             values = gains[np.searchsorted(typed.edges, self.typed_edge[lane])].T * self.by_gain.data
-            np.add.at(flows, (slice(None), self.typed_point[lane], column), values)
+            np.add.at(np.moveaxis(flows, 0, -1), (self.typed_point[lane], column), values.T)
         for block in self.blocks:
             flows[:, [self.level.points[key] for key in block.block.starts]] = block.flows(s)
         return flows

@@ -53,7 +53,8 @@ class LinearSystem:
 
     def long_run(self) -> dict[str, tuple[float, float]]:
         (gains,), (tallies,) = self._gains(np.zeros(1))
-        classes = closed_classes(*np.nonzero(gains), len(gains))
+        source, target = np.nonzero(gains)
+        classes = closed_classes(source, target, len(gains))
         if classes.max() > 0 or not gains.any(axis=1).all():
             raise Unsolvable("The long run is not one closed class of states.")
         balance = np.eye(len(gains)) - gains.T

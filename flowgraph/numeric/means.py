@@ -98,7 +98,8 @@ def _attempts(compute: Callable[[Embedded, str], Means], chain: Embedded, method
             except NotConverged:
                 if method == "iterative" or chain.network.plan[1] > balance.MAX_WORK:
                     raise Unsolvable(
-                        "The iteration could not prove eight digits, and the model is too large to eliminate. "
+                        "The iteration could not prove eight digits, "
+                        "and the model is too large to eliminate. "
                         "This happens when rare events separate groups of frequent states. Reduce the model."
                     ) from None
                 return compute(chain, "direct")

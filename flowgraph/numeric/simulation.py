@@ -52,7 +52,8 @@ def tables_of(process: Process) -> Tables:
     if (edges.gain != NONE).any():
         state = process.name(edges.source[np.argmax(edges.gain != NONE)])
         raise Unsolvable(
-            f"State '{state}' is given by gains, which cannot be sampled. Write its edges as events, or use solve."
+            f"State '{state}' is given by gains, which cannot be sampled. "
+            "Write its edges as events, or use solve."
         )
     bits = np.array([graph.clocks.index(clock) for clock in process.clocks], np.int64)[:, None]
     slots, weight = len(bits) + 1, edges.weight[:, 0]

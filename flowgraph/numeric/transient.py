@@ -51,7 +51,8 @@ def _window(mean: float) -> tuple[int, int]:
     reach = 14 * np.sqrt(mean) + 80
     if reach > 2e7:
         raise Unsolvable(
-            "The time is past the limit of 1e12 fastest events for a model this large. Use the long-run results."
+            "The time is past the limit of 1e12 fastest events for a model this large. "
+            "Use the long-run results."
         )
     return int(max(0, mean - reach)), int(mean + reach)
 
@@ -82,7 +83,8 @@ class _Series:
                         break
                 if k * jump.nnz > MAX_WORK or k > 5_000_000:
                     raise Unsolvable(
-                        f"The curves need {last:,} steps and had not settled at the limit of {k:,}. Ask for earlier times."
+                        f"The curves need {last:,} steps and had not settled at the limit of {k:,}. "
+                        "Ask for earlier times."
                     )
                 before = shape
             vector = jump @ vector

@@ -94,7 +94,8 @@ def _self_contained(expr: Any) -> tuple[str | None, str]:
     if any(node.op == "opaque" for node in syntax.walk(tree)):
         return (
             None,
-            "It needs integrals, sums over roots or other functions outside the expression language. See the text, LaTeX or Python form.",
+            "It needs integrals, sums over roots or other functions outside the expression language. "
+            "See the text, LaTeX or Python form.",
         )
     return re.sub(r"(?<![\w.])([0-9.]+)e-([0-9]+)", r"(\1/10^\2)", syntax.unparse(tree)), ""
 

@@ -50,7 +50,8 @@ class Diagram:
 def require_drawable(states: int, edges: int) -> None:
     if states > MOST[0] or edges > MOST[1]:
         raise Unsolvable(
-            f"A diagram is limited to {MOST[0]} states and {MOST[1]:,} transitions, and this has {states:,} and "
+            f"A diagram is limited to {MOST[0]} states and {MOST[1]:,} transitions, "
+            f"and this has {states:,} and "
             f"{edges:,}. Draw a smaller case with --set, or export GraphML."
         )
 

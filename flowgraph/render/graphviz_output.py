@@ -83,7 +83,8 @@ def _placed_subscripts(svg: str) -> str:
 
     def place(match: re.Match[str]) -> str:
         size = float(match["size"])
-        return f'dy="{size * (0.22 if match["way"] == "sub" else -0.35):.2f}"{match["between"]}font-size="{0.72 * size:.2f}"'
+        drop = size * (0.22 if match["way"] == "sub" else -0.35)
+        return f'dy="{drop:.2f}"{match["between"]}font-size="{0.72 * size:.2f}"'
 
     return re.sub(
         r'baseline-shift="(?P<way>sub|super)"(?P<between>[^>]*?)font-size="(?P<size>[0-9.]+)"', place, svg

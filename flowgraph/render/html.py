@@ -40,9 +40,8 @@ def from_blocks(items: list[Block], route_ids: Callable[[tuple[str, ...]], str] 
                 route = block.routes[number] if block.routes else ()
                 hook = f' tabindex="0" data-route="{route_ids(route)}"' if route and route_ids else ""
                 way = f' <span class="way">{safe(" → ".join(route))}</span>' if route else ""
-                parts.append(
-                    f'<div class="equation"{hook}>{_equation(left, right, (typeset := typeset + 1) <= _MAX_TYPESET)}{way}</div>'
-                )
+                equation = _equation(left, right, (typeset := typeset + 1) <= _MAX_TYPESET)
+                parts.append(f'<div class="equation"{hook}>{equation}{way}</div>')
         else:
             parts.append(f"<p>{safe(block)}</p>")
     return "\n".join(parts)

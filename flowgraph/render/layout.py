@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import singledispatch
 from typing import Any
 
@@ -158,7 +159,8 @@ def _limit(result: results.Limit) -> list[Block]:
             found.append(f"{side.capitalize()} bound on {key}: {values}.")
     if advice["units_for_share"]:
         found.append(
-            f"One group can reach an MTTF of {numeral(advice['limit_mttf'], 0, 7)}; {advice['units_for_share']} units give {100 * advice['share']:g}% of that."
+            f"One group can reach an MTTF of {numeral(advice['limit_mttf'], 0, 7)}; "
+            f"{advice['units_for_share']} units give {100 * advice['share']:g}% of that."
         )
     else:
         found.append("With this switch, every further spare adds to the MTTF without a limit in reach.")
@@ -173,7 +175,8 @@ def _limit(result: results.Limit) -> list[Block]:
             "neither": "Neither helps.",
         }[advice["better"]]
         found.append(
-            f"At {advice['units']} units it is {now}. One more spare gives {spare}; a switch that fails half as often gives {switch}. {verdict}"
+            f"At {advice['units']} units it is {now}. One more spare gives {spare}; "
+            f"a switch that fails half as often gives {switch}. {verdict}"
         )
     return found
 
@@ -274,7 +277,8 @@ def _comparison(result: results.Comparison) -> list[Block]:
         for method, why in result.not_applicable.items()
     ]
     seed = [
-        f"Simulation limits are wide enough that chance fails the whole table once in 10,000 runs. Seed {result.seed}."
+        "Simulation limits are wide enough that chance fails the whole table once in 10,000 runs. "
+        f"Seed {result.seed}."
     ]
     return [
         Table(["result", *result.methods], rows),
@@ -297,7 +301,8 @@ def _check(result: results.Check) -> list[Block]:
         )
         found.append(
             Heading(
-                f"{'Holds' if verdict.holds else 'Refuted'}{surprise}: {verdict.source or excerpt(verdict.claim, 70)}"
+                f"{'Holds' if verdict.holds else 'Refuted'}{surprise}: "
+                f"{verdict.source or excerpt(verdict.claim, 70)}"
             )
         )
         found += [excerpt(verdict.claim, 300)] * bool(verdict.source)
@@ -307,13 +312,15 @@ def _check(result: results.Check) -> list[Block]:
                 for k, v in verdict.counter_example.items()
             )
             found.append(
-                f"The model gives {numeral(verdict.model_value)} and the claim {numeral(verdict.claimed_value)}, with {flags or 'its own values'}"
+                f"The model gives {numeral(verdict.model_value)} and the claim "
+                f"{numeral(verdict.claimed_value)}, with {flags or 'its own values'}"
             )
         elif verdict.basis == "identity":
             found.append("Proved as an identity, for all parameter values and distributions.")
         else:
             found.append(
-                f"Not proved, but tested to {verdict.digits} digits at random parameter values and distributions."
+                f"Not proved, but tested to {verdict.digits} digits at random parameter "
+                "values and distributions."
             )
         found += [f"Held fixed: {_settings(verdict.held_fixed)}."] * bool(verdict.held_fixed)
     return found
@@ -335,7 +342,9 @@ def _sweep(result: results.Sweep) -> list[Block]:
     ]
     for row, reason in list(result.failures.items())[:10]:
         found.append(
-            f"Failed at {_settings({name: numeral(values[row]) for name, values in result.parameters.items()})}: {reason}"
+            "Failed at "
+            f"{_settings({name: numeral(values[row]) for name, values in result.parameters.items()})}: "
+            f"{reason}"
         )
     return found + [f"{len(result.failures):,} points failed in all."] * (len(result.failures) > 10)
 
@@ -344,9 +353,7 @@ def _sweep(result: results.Sweep) -> list[Block]:
 def _sensitivity(result: results.Sensitivity) -> list[Block]:
     rows = []
     for effect in result.effects:
-        relative = abs(effect.elasticity) * float(
-            effect.error / effect.derivative if effect.derivative else 0
-        )  # type: ignore[operator]
+        relative = effect.elasticity * float(Decimal(effect.error) / Decimal(effect.derivative or "inf"))
         rows.append(
             [
                 effect.parameter,
@@ -355,7 +362,10 @@ def _sensitivity(result: results.Sensitivity) -> list[Block]:
                 numeral(effect.elasticity, abs(relative), 6),
             ]
         )
-    lead = f"{result.result} is {numeral(result.value, 0, 8)}. An elasticity is its change, in percent, for a rise of 1% in the parameter."
+    lead = (
+        f"{result.result} is {numeral(result.value, 0, 8)}. "
+        "An elasticity is its change, in percent, for a rise of 1% in the parameter."
+    )
     return [lead, Table(["parameter", "value", "derivative", "elasticity"], rows), *_closing(result)]
 
 
@@ -366,5 +376,6 @@ def _optimum(result: results.Optimum) -> list[Block]:
         for name, value in result.parameters.items()
     ]
     best = "highest" if result.goal == "max" else "lowest"
-    lead = f"The {best} {result.result} found, in {result.evaluations} evaluations, is {numeral(result.value, 0, 8)}."
+    value = numeral(result.value, 0, 8)
+    lead = f"The {best} {result.result} found, in {result.evaluations} evaluations, is {value}."
     return [lead, Table(["parameter", "best value", ""], rows), *_closing(result)]

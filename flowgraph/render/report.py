@@ -15,7 +15,8 @@ from flowgraph.render.layout import Block, Equations, Heading, Table
 from flowgraph.render.numerals import numeral
 
 _STYLE = """
-body { font: 16px/1.5 Georgia, "Times New Roman", serif; color: #1c1c1c; max-width: 62rem; margin: 2rem auto; padding: 0 1.2rem; overflow-wrap: anywhere; }
+body { font: 16px/1.5 Georgia, "Times New Roman", serif; color: #1c1c1c;
+  max-width: 62rem; margin: 2rem auto; padding: 0 1.2rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.8rem; line-height: 1.2; }
 h2 { border-bottom: 1px solid #bbb; margin-top: 2.4rem; }
 h3 { font-size: 1.05rem; margin: 1.4rem 0 .3rem; }
@@ -24,8 +25,10 @@ h2, h3 { break-after: avoid; }
 .quiet, .way { color: #555; font-size: .9rem; }
 .way { margin-left: 1rem; }
 .wide { overflow-x: auto; }
-table { border-collapse: collapse; margin: .7rem 0; font-size: .92rem; font-variant-numeric: lining-nums tabular-nums; }
-th, td { text-align: left; padding: .15rem 1.1rem .15rem 0; border-bottom: 1px solid #e2e2e2; overflow-wrap: normal; }
+table { border-collapse: collapse; margin: .7rem 0; font-size: .92rem;
+  font-variant-numeric: lining-nums tabular-nums; }
+th, td { text-align: left; padding: .15rem 1.1rem .15rem 0; border-bottom: 1px solid #e2e2e2;
+  overflow-wrap: normal; }
 figure { margin: 1rem 0; text-align: center; }
 figure svg, figure img { max-width: 100%; height: auto; }
 figure, tr, .equation { break-inside: avoid; }
@@ -48,7 +51,8 @@ pre { background: #f6f6f6; padding: .8rem; font-size: .8rem; white-space: pre-wr
 """
 _SCRIPT = """
 for (const row of document.querySelectorAll("[data-route]")) {
-  const parts = row.dataset.route.split(" ").flatMap(name => [...document.querySelectorAll(`#${name}, .${name}`)]);
+  const parts = row.dataset.route.split(" ")
+    .flatMap(name => [...document.querySelectorAll(`#${name}, .${name}`)]);
   const light = on => () => parts.forEach(part => part.classList.toggle("lit", on));
   for (const event of ["mouseenter", "focus"]) row.addEventListener(event, light(true));
   for (const event of ["mouseleave", "blur"]) row.addEventListener(event, light(false));
@@ -84,7 +88,8 @@ def _headline(solution: results.Solution) -> list[str]:
         lines.append(f"In the long run it is down {share}% of the time.")
     if solution.failure_frequency and solution.mean_up_time and solution.mean_down_time:
         lines.append(
-            f"It then stays up for {number('mean_up_time')} {unit} on average, and down for {number('mean_down_time')} {unit}."
+            f"It then stays up for {number('mean_up_time')} {unit} on average, "
+            f"and down for {number('mean_down_time')} {unit}."
         )
     return lines
 
@@ -99,7 +104,8 @@ def _inputs(description: Description) -> list[Block]:
 def _figure(diagram: Any, kind: str = "") -> str:
     if isinstance(diagram, str):
         return _absent(diagram)
-    return f'<figure class="{kind}">{graphviz_output.inline(graphviz_output.render(as_dot(diagram), "svg"))}</figure>'
+    picture = graphviz_output.inline(graphviz_output.render(as_dot(diagram), "svg"))
+    return f'<figure class="{kind}">{picture}</figure>'
 
 
 def _absent(reason: str) -> str:
@@ -160,7 +166,8 @@ def as_page(contents: Contents) -> str:
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            '<link rel="icon" href="data:,">',
             f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
             html.from_blocks([description.description] * bool(description.description)),
             f'<p class="quiet">After {html.safe(description.source)}</p>' * bool(description.source),

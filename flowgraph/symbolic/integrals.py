@@ -69,7 +69,8 @@ class Together:
             reason = "over a cycle of states"
         if reason:
             raise Unsolvable(
-                f"The clocks {listing(map(repr, names))} run together, {reason}, which has no formula. Use solve."
+                f"The clocks {listing(map(repr, names))} run together, {reason}, which has no formula. "
+                "Use solve."
             )
 
     def _factor(self, clocks: int, fired: int, age: Any) -> Any:

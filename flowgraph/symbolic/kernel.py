@@ -97,8 +97,8 @@ class SymbolicKernel:
             total = self.weigher.concrete(sum(taylor(gain, 0)[0] for gain in gains))
             self.weigher.require_one(
                 np.array([[total]]),
-                lambda _, text, n=node: bad_gain_sum(process.graph, process.state[n], text),
-            )  # type: ignore[misc]
+                lambda _, text, n=node: bad_gain_sum(process.graph, int(process.state[n]), text),  # type: ignore[misc]
+            )
 
     def _rows(self, level: Level, s: Any) -> dict[Key, Row]:
         rows: dict[Key, Row] = {key: {} for key in level.points}
@@ -168,7 +168,8 @@ class SymbolicKernel:
             except matrix_function.NoEigenvalues as cycle:
                 states = listing(f"'{process.name(inner[i][0])}'" for i in cycle.keys)
                 raise Overlap(
-                    f"While '{clock}' runs, the states {states} form a cycle whose eigenvalues have no closed "
+                    f"While '{clock}' runs, the states {states} form a cycle whose "
+                    "eigenvalues have no closed "
                     f"form. Use solve, or --set {clock} to an exponential, Erlang or hyperexponential law.",
                     (clock,),
                 ) from None
@@ -176,7 +177,7 @@ class SymbolicKernel:
             lanes = {i: matrix_function.entries(law, terms) for i, terms in expansion.items()}
             rows[point] = row = self._assemble(
                 block, start, lambda i, fired, found=lanes: found[i][fired != NONE] if i in found else 0
-            )  # type: ignore[misc]
+            )
             for index in stays.keys() & lanes.keys():
                 for column, weight in stays[index].items():
                     add_to(row, column, lanes[index][0] * weight)
@@ -187,7 +188,7 @@ class SymbolicKernel:
         return {
             point: self._assemble(
                 block, start, lambda i, fired, first=start: together.lane(first, i, fired, s)
-            )  # type: ignore[misc]
+            )
             for point, start in block.starts.items()
         }
 

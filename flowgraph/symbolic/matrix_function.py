@@ -74,7 +74,7 @@ def expansion(diagonal: list[Any], rates: list[Row], start: int) -> Expansion:
     """Row `start` of a function of A, whose other entries are minus `rates`."""
     links: nx.DiGraph[int] = nx.DiGraph([(i, j) for i, row in enumerate(rates) for j in row])
     links.add_node(start)
-    links = links.subgraph(nx.descendants(links, start) | {start})  # type: ignore[assignment]
+    links = links.subgraph(nx.descendants(links, start) | {start})
     same: dict[Any, Any] = {sp.S.Zero: sp.S.Zero}
     nodes = {i: same.setdefault(canonical(diagonal[i]), diagonal[i]) for i in sorted(links)}
     try:
@@ -90,7 +90,8 @@ def expansion(diagonal: list[Any], rates: list[Row], start: int) -> Expansion:
                 add_to(found[j], tuple(sorted((*visited, nodes[j]), key=rank.__getitem__)), -factor * rate)
         if sum(len(visited) for terms in found.values() for visited in terms) > MAX_PATH_KINDS:
             raise TooLarge(
-                f"One clock runs through too many states for a formula (the budget is {MAX_PATH_KINDS} path steps). Use solve."
+                f"One clock runs through too many states for a formula (the budget is {MAX_PATH_KINDS} "
+                "path steps). Use solve."
             )
     return found
 

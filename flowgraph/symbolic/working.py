@@ -41,7 +41,8 @@ def first_passage_steps(equations: FirstPassage) -> list[Step]:
         return [
             Step(
                 "Working",
-                f"With more than {MAX_POINTS} regeneration points, states are eliminated and no working is shown.",
+                f"With more than {MAX_POINTS} regeneration points, "
+                "states are eliminated and no working is shown.",
             )
         ]
     gains = equations.gains(equations.kernel.at_s)
@@ -113,7 +114,10 @@ def _renewal(equations: Equations, result: str, first: str, keys: list[Key]) -> 
 def _mason_steps(equations: FirstPassage) -> list[Step]:
     found, phi = masons_working(equations), indexed("phi", "", "(s)")
     if found.method != "mason":
-        text = f"Mason's formula would need more than {BUDGET} paths, loops or sets of loops, so states are eliminated instead."
+        text = (
+            f"Mason's formula would need more than {BUDGET} paths, loops or sets of loops, "
+            "so states are eliminated instead."
+        )
         return [Step("State elimination", text, (*found.parts, (phi, found.body)))]
     paths = [indexed("P", str(k + 1)) for k in range(len(found.paths))]
     loops = [indexed("L", str(k + 1)) for k in range(len(found.loops))]
@@ -216,7 +220,8 @@ def long_run_steps(equations: Equations) -> list[Step]:
         ),
         Step(
             "Mean sojourn times",
-            "mu_i is the mean time from point i to the next point, and m_i, where it differs, that until the first transition.",
+            "mu_i is the mean time from point i to the next point, and m_i, where it differs, "
+            "that until the first transition.",
             (*((indexed("mu", equations.index(key)), times[key]) for key in moving), *_sojourns(equations)),
         ),
         Step(

@@ -60,8 +60,8 @@ def test_graphml_written_by_networkx(tmp_path):
 def by_storm(path, query):
     stormpy = pytest.importorskip("stormpy")
     program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
-    properties = stormpy.parse_properties_for_prism_program(query, program)
-    chain = stormpy.build_sparse_exact_model(program, properties)
+    properties = stormpy.parse_properties(query, program)
+    chain = stormpy.build_model[stormpy.numbers.Rational](program, properties)
     return float(stormpy.model_checking(chain, properties[0]).get_value(chain.initial_states[0]))
 
 
