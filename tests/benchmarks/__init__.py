@@ -1,0 +1,1 @@
+"""flowgraph beside its peers. `make bench ONLY="pools mason"` runs the cases whose names hold those words."""
