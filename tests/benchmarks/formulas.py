@@ -78,7 +78,7 @@ def signalflowgrapher(shape, size):
     for i, j, gain in graph.edges(data="gain"):
         Branch(nodes[i], nodes[j], gain.name)
     yield
-    found = mason(source, sink)
+    found = mason(theirs, source, sink)
     yield
     steps = [found.loops, found.paths, found.determinant, found.numerator, found.denominator]
     for name, expr in (pair for step in [*steps, found.transfer_function] for pair in step):

@@ -26,7 +26,7 @@ def event_loop():
 
     model, draw = fg.load("kumar"), random.Random(1)
     graph, values = model.state_graph(), {k: float(v) for k, v in model.parameters.items()}
-    rates, clocks, erlang = defaultdict(list), {}, {}
+    rates, clocks, repair_rates = defaultdict(list), {}, {}
     for a, b, edge in graph.edges(data=True):
         if "rate" in edge:
             rates[a].append(
@@ -35,15 +35,14 @@ def event_loop():
         else:
             clocks[a] = (str(edge["after"]), b)
     for name, text in model.distributions.items():
-        given = dict(pair.split("=") for pair in text[:-1].partition("(")[2].replace(" ", "").split(","))
-        erlang[name] = (shape := float(given.get("shape", 1)), float(given["mean"]) / shape)
+        repair_rates[name] = float(text.removeprefix("exponential(rate=").removesuffix(")"))
     up = dict(graph.nodes(data="up", default=True))
     yield
     state, running, due, now, up_time = "S0", None, 0.0, 0.0, 0.0
     for _ in range(EVENTS):
         clock, following = clocks.get(state, (None, None))
         if clock and clock != running:
-            due = now + draw.gammavariate(*erlang[clock])
+            due = now + draw.expovariate(repair_rates[clock])
         when, running = due if clock else float("inf"), None
         for rate, target in rates[state]:
             if (at := now + draw.expovariate(rate)) < when:
