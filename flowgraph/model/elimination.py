@@ -20,12 +20,14 @@ def eliminate(
     nodes: Iterable[Hashable],
     pivot: Callable[[Any, Row], Any],
     keep: Callable[[Any], Any] = lambda weight: weight,
+    bulk: Callable[[Row], int] | None = None,
 ) -> list[tuple[Any, Row, Any]]:
     """Remove `nodes` from `rows` in place, the one that creates fewest branches first.
 
     `pivot(node, row)` returns 1 - q_kk, or anything in proportion with the row. A weight about to be
     reused passes through `keep`, which may name it. Ties go to the node least touched
-    so far, which takes every other node of a chain and so keeps formulas shallow.
+    so far, which takes every other node of a chain and so keeps formulas shallow; or, given `bulk`, to the
+    node whose row has the least of it.
 
     Returns each node with its row and pivot when it went, for back-substitution.
     """
@@ -39,7 +41,8 @@ def eliminate(
 
     def cost(node: Any) -> tuple[int, int, int]:
         loop = node in rows[node]
-        return max((len(entering[node]) - loop) * (len(rows[node]) - loop), 9), depth[node], -rank[node]
+        fill = (len(entering[node]) - loop) * (len(rows[node]) - loop)
+        return max(fill, 9), bulk(rows[node]) if bulk else depth[node], -rank[node]
 
     order = list(rank)
     heap = [cost(node) for node in order]

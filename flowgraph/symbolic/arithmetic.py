@@ -10,7 +10,7 @@ from flowgraph.model.formulas import Transform, s, tree_size
 from flowgraph.results import Formula
 from flowgraph.symbolic import naming
 from flowgraph.symbolic.field import MAX_TERMS, Field, TooLarge, canonical, over_budget
-from flowgraph.symbolic.mason import between
+from flowgraph.symbolic.mason import START, between
 from flowgraph.symbolic.naming import Names
 from flowgraph.symbolic.tidy import shortest
 
@@ -87,6 +87,11 @@ class Arithmetic:
             x[key] = name(key, x[key]) if name else self.keep(x[key]) if len(wanted) > 1 else x[key]
         return x
 
+    def total(self, gains: dict[Any, Row], inputs: Row, starts: Row) -> Any:
+        """The sum of that x over `starts`, each with its weight."""
+        x = self.solve(gains, inputs, starts)
+        return sum((weight * x[key] for key, weight in starts.items() if key in x), self.lift(0))
+
     def gain(self, gains: dict[Any, Row], starts: Row, ends: list[Any]) -> Any:
         """The total gain from `starts` into `ends`. A small graph reads best in Mason's own form."""
         branches = [(i, j, gain) for i, row in gains.items() for j, gain in row.items()]
@@ -95,8 +100,7 @@ class Arithmetic:
             if found.method == "mason":
                 return found.gain
         into = {i: sum(last) for i, row in gains.items() if (last := [row[j] for j in ends if j in row])}
-        values = self.solve(gains, into, starts) | dict.fromkeys(ends, 1)
-        return sum((weight * values[key] for key, weight in starts.items() if key in values), self.lift(0))
+        return sum((starts[key] for key in ends if key in starts), self.total(gains, into, starts))
 
     def _kept(self, divisor: Any) -> Any:
         return divisor if isinstance(divisor, int) else self.keep(divisor)
@@ -111,6 +115,22 @@ class LowestTerms(Arithmetic):
 
     def name(self, value: Any, letter: str, index: str = "") -> Any:
         return value
+
+    def total(self, gains: dict[Any, Row], inputs: Row, starts: Row) -> Any:
+        """The starts are eliminated too, in order of size: a chain unrolls from its simple end."""
+        rows: dict[Any, Row] = {
+            key: {j: gain for j, gain in row.items() if j in gains} for key, row in gains.items()
+        }
+        for key, value in inputs.items():
+            rows[key][None] = value
+        rows[START] = {key: weight for key, weight in starts.items() if key in gains}
+        eliminate(
+            rows,
+            gains,
+            lambda key, row: 1 - row.get(key, 0),
+            bulk=lambda row: sum(len(x.above) + len(x.below) for key, x in row.items() if key is not None),
+        )
+        return rows[START].get(None, self.lift(0))
 
     def keep(self, value: Any) -> Any:
         return value

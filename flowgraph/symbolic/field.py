@@ -29,6 +29,27 @@ def over_budget(terms: int) -> TooLarge:
     )
 
 
+def gcd(first: Any, second: Any) -> Any:
+    """Polynomials in rates are homogeneous, and FLINT is far faster with one variable set to 1."""
+    context, sizes = first.context(), (len(first), len(second))
+    if (
+        min(sizes) < 2
+        or max(sizes) < 8
+        or context.nvars() < 2
+        or not all(map(_is_homogeneous, (first, second)))
+    ):
+        return first.gcd(second)
+    last = context.nvars() - 1
+    found = first.subs({last: 1}).gcd(second.subs({last: 1}))
+    degree = found.total_degree() + min(poly.term_content().degrees()[last] for poly in (first, second))
+    return context.from_dict({(*m[:last], degree - sum(m)): factor for m, factor in found.terms()})
+
+
+def _is_homogeneous(poly: Any) -> bool:
+    """The terms are in order of degree."""
+    return bool(sum(poly.monomial(0)) == sum(poly.monomial(len(poly) - 1)))
+
+
 class Ratio:
     """In lowest terms, with a positive leading coefficient below."""
 
@@ -52,10 +73,10 @@ class Ratio:
 
     def __add__(self, other: "Ratio | int") -> "Ratio":
         other, times = self._lift(other), self.field.times
-        common = self.below.gcd(other.below)
+        common = gcd(self.below, other.below)
         mine, theirs = self.below / common, other.below / common
         above = times(self.above, theirs) + times(other.above, mine)
-        shared = above.gcd(common)
+        shared = gcd(above, common)
         return (
             Ratio(self.field, above / shared, times(mine, other.below / shared))
             if above != 0
@@ -64,7 +85,7 @@ class Ratio:
 
     def __mul__(self, other: "Ratio | int") -> "Ratio":
         other, times = self._lift(other), self.field.times
-        first, second = self.above.gcd(other.below), other.above.gcd(self.below)
+        first, second = gcd(self.above, other.below), gcd(other.above, self.below)
         return Ratio(
             self.field,
             times(self.above / first, other.above / second),

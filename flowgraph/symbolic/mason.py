@@ -199,6 +199,17 @@ def _within(items: Iterator[Any], budget: int) -> list[Any]:
     return found
 
 
+def _cycles(links: "nx.DiGraph[Any]", budget: int) -> Iterator[list[Hashable]]:
+    """Stops early: k loops that do not touch make 2^k - 1 sets."""
+    used, apart = set[Hashable](), 0
+    for cycle in nx.simple_cycles(links):
+        if used.isdisjoint(cycle):
+            used.update(cycle)
+            if 2 ** (apart := apart + 1) - 1 > budget:
+                raise _OverBudget
+        yield cycle
+
+
 def _disjoint_sets(masks: Sequence[int]) -> Iterator[tuple[tuple[int, ...], int]]:
     """Every non-empty set of masks without a common bit, and its union."""
     clear: dict[int, list[int]] = {}
@@ -232,7 +243,7 @@ def _by_mason(branches: Branches, source: Hashable, sink: Hashable, budget: int)
         return sum(1 << rank[node] for node in nodes)
 
     links = nx.DiGraph([(start, end) for start, row in branches.items() for end in row])
-    cycles = choices(map(from_first, nx.simple_cycles(links)), True)
+    cycles = choices(map(from_first, _cycles(links, budget)), True)
     sets = sorted(
         _within(_disjoint_sets([mask(nodes) for nodes, _ in cycles]), budget),
         key=lambda found: (len(found[0]), found[0]),

@@ -87,12 +87,11 @@ class Equations:
     def lift_row(self, arithmetic: Arithmetic, row: Row, letter: str, keys: list[Key]) -> Row:
         return {i: arithmetic.lift(row[i], letter, self.index(i)) for i in keys if i in row}
 
+    def starts(self, arithmetic: Arithmetic) -> Row:
+        return {key: arithmetic.lift(weight) for key, weight in self.kernel.initial.items()}
+
     def from_start(self, arithmetic: Arithmetic, values: Row) -> Any:
-        terms = (
-            arithmetic.lift(weight) * values[key]
-            for key, weight in self.kernel.initial.items()
-            if key in values
-        )
+        terms = (weight * values[key] for key, weight in self.starts(arithmetic).items() if key in values)
         return sum(terms, arithmetic.lift(0))
 
     def carry_out(self, work: Work, *tables: Mapping[Any, Any]) -> dict[str, Formula]:
@@ -106,9 +105,7 @@ class Equations:
 
     def absorbed(self, arithmetic: Arithmetic, gains: Table, ends: list[Key]) -> Any:
         """The total gain from the start into `ends`, through the points of `gains`."""
-        return arithmetic.gain(
-            gains, {key: arithmetic.lift(w) for key, w in self.kernel.initial.items()}, ends
-        )
+        return arithmetic.gain(gains, self.starts(arithmetic), ends)
 
 
 class FirstPassage(Equations):
@@ -144,10 +141,8 @@ class FirstPassage(Equations):
 
         def work(arithmetic: Arithmetic) -> dict[str, Any]:
             chances = self.lift(arithmetic, gains, "p", self.exposed)
-            means = arithmetic.solve(
-                chances, self.lift_row(arithmetic, times, "mu", self.exposed), self.kernel.initial
-            )
-            return {"": self.from_start(arithmetic, means)}
+            stays = self.lift_row(arithmetic, times, "mu", self.exposed)
+            return {"": arithmetic.total(chances, stays, self.starts(arithmetic))}
 
         return self.carry_out(work, gains, times)[""]
 
