@@ -169,7 +169,8 @@ class _Lowering:
         rate, many, clock = timing
         place = self.system.place
         if rate and many != "1":
-            rate = Expr(Node("product", (syntax.parse(many).node, rate.node)), rate.place)
+            factors = rate.node.args if rate.node.op == "product" else (rate.node,)
+            rate = Expr(Node("product", (syntax.parse(many).node, *factors)), rate.place)
         guard = " and ".join(f"({part})" for part in when if part != "1") or "1"
         updates = {name: syntax.parse(value, place) for name, value in changes.items() if name != "0"}
         self.rules.append(

@@ -159,7 +159,7 @@ def _depths(description: Description) -> dict[str, int]:
 def _name(diagram: Diagram, name: str, width: int = 9) -> str:
     if diagram.variables:
         name = re.sub(r"\w+=", "", name)
-        return "<BR/>".join(map(escaped, textwrap.wrap(name.replace(",", " "), width)))
+        return "<BR/>".join(map(escaped, textwrap.wrap(name.replace(",", ", "), width + 3)))
     if re.fullmatch(r"[A-Za-z][0-9]+", name):
         return marked_name(name)
     return (

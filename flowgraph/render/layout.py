@@ -57,14 +57,17 @@ def blocks(result: Any) -> list[Block]:
     raise NotImplementedError
 
 
+def _grouped(remarks: Mapping[str, str]) -> dict[str, str]:
+    """Each remark once, with the keys that it is about."""
+    keys: dict[str, list[str]] = {}
+    for key, remark in remarks.items():
+        keys.setdefault(remark, []).append(key)
+    return {remark: ", ".join(names) for remark, names in keys.items()}
+
+
 def _closing(result: Any) -> list[Block]:
-    by_reason: dict[str, list[str]] = {}
-    for key, reason in getattr(result, "not_computed", {}).items():
-        by_reason.setdefault(reason, []).append(key)
-    return [
-        *getattr(result, "notes", ()),
-        *(f"Not computed: {', '.join(keys)}. {reason}" for reason, keys in by_reason.items()),
-    ]
+    missing = _grouped(getattr(result, "not_computed", {}))
+    return [*getattr(result, "notes", ()), *(f"Not computed: {keys}. {why}" for why, keys in missing.items())]
 
 
 def unit_of(key: str, unit: str) -> str:
@@ -135,11 +138,8 @@ def _solution(result: results.Solution) -> list[Block]:
             found.append(Table([time_heading(result.time_unit), *columns], table))
     if isinstance(result, results.Limit):
         found += _limit(result)
-    return (
-        found
-        + _closing(result)
-        + [f"Method for {key.replace('_', ' ')}: {how}." for key, how in result.method.items()]
-    )
+    methods = _grouped({key.replace("_", " "): how for key, how in result.method.items()})
+    return [*found, *_closing(result), *(f"Method for {keys}: {how}." for how, keys in methods.items())]
 
 
 def time_heading(unit: str) -> str:
@@ -313,7 +313,7 @@ def _check(result: results.Check) -> list[Block]:
             )
             found.append(
                 f"The model gives {numeral(verdict.model_value)} and the claim "
-                f"{numeral(verdict.claimed_value)}, with {flags or 'its own values'}"
+                f"{numeral(verdict.claimed_value)}, with {flags or 'its own values.'}"
             )
         elif verdict.basis == "identity":
             found.append("Proved as an identity, for all parameter values and distributions.")

@@ -74,5 +74,5 @@ def test_a_frozen_scipy_distribution():
     )
     law = stats.halfnorm(scale=2)
     assert model.solve({"g": law}).mttf == close(laplace_of_survival(law, 0.3))
-    with pytest.raises(fg.ModelError, match="negative|0, inf"):
+    with pytest.raises(fg.ModelError, match=r"negative|0, inf"):
         model.solve({"g": stats.norm()})
