@@ -1,0 +1,46 @@
+"""Writes gallery.md, and draws every picture in the manual."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import yaml
+
+import flowgraph as fg
+
+DOCS = Path(__file__).parent
+ROOT, IMAGES = DOCS.parent, DOCS / "images"
+
+
+def gallery() -> str:
+    parts = ["# Gallery", "The bundled models. Any command takes these names. `make gallery` writes this page."]
+    for name, title in fg.models().items():
+        about = yaml.safe_load((ROOT / "model_specs" / f"{name}.yaml").read_text("utf-8")).get("description")
+        parts += [
+            f"## {title}",
+            f"[`{name}`](../model_specs/{name}.yaml). {about or ''}".strip(),
+            f"![The states of {name}](images/{name}.svg)",
+        ]
+    return "\n\n".join(parts) + "\n"
+
+
+def draw_examples(page: str) -> None:
+    """Each model file that the page both lists and shows."""
+    for name, text in re.findall(r"```yaml\n# ([\w-]+)\.yaml\n(.*?)```", page, re.DOTALL):
+        if f"images/{name}.svg" in page:
+            with tempfile.TemporaryDirectory() as folder:
+                (path := Path(folder) / f"{name}.yaml").write_text(text, "utf-8")
+                fg.load(path).draw(IMAGES / f"{name}.svg")
+
+
+def main() -> None:
+    (DOCS / "gallery.md").write_text(gallery(), "utf-8")
+    for name in fg.models():
+        fg.load(name).draw(IMAGES / f"{name}.svg")
+    fg.load("osaki").draw(IMAGES / "osaki-flow.svg", view="flow", highlight="P2")
+    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+        draw_examples(page.read_text("utf-8"))
+
+
+if __name__ == "__main__":
+    main()

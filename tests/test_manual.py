@@ -1,0 +1,66 @@
+"""The manual's examples run, and print what it says.
+
+A yaml or csv block that starts with `# name` is saved under that name. In a console block, each line
+under a command must be among those that it prints, in order.
+"""
+
+import doctest
+import re
+import runpy
+import shlex
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from tests.support import ROOT
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```(yaml|csv|console|pycon)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+def test_examples(page, run, tmp_path):
+    for kind, text in blocks(page):
+        if kind in ("yaml", "csv"):
+            name, content = text.removeprefix("# ").split("\n", 1)
+            (tmp_path / name).write_text(content, "utf-8")
+        for example in text.split("$ flowgraph ")[1:] if kind == "console" else ():
+            command, *shown = example.splitlines()
+            result = run(*shlex.split(command, comments=True))
+            assert result.exit_code == 0, result.output
+            printed = iter(line.split() for line in result.stdout.splitlines())
+            assert all(line.split() in printed for line in shown if line not in ("", "...")), result.stdout
+    session = "\n".join(text for kind, text in blocks(page) if kind == "pycon")
+    examples = doctest.DocTestParser().get_doctest(session, {}, page.name, None, 0)
+    assert doctest.DocTestRunner().run(examples).failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_gallery_is_current():
+    assert runpy.run_path(DOCS / "gallery.py")["gallery"]() == (DOCS / "gallery.md").read_text("utf-8")
+
+
+def test_the_notebook_shows_a_diagram_formulas_tables_and_a_plot(tmp_path):
+    notebook = nbformat.read(DOCS / "example.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    diagram, formulas, numbers, plot, frame, comparison = (
+        output["data"] for cell in notebook.cells for output in cell.get("outputs", ())
+    )
+    assert "image/svg+xml" in diagram
+    assert "<svg" in formulas["text/html"]
+    assert "image/png" in plot
+    assert all("<table" in shown["text/html"] for shown in (numbers, frame, comparison))
