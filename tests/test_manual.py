@@ -23,7 +23,7 @@ def blocks(page):
     return re.findall(r"```(yaml|csv|console|pycon)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples(page, run, tmp_path):
     for kind, text in blocks(page):
         if kind in ("yaml", "csv"):
