@@ -13,7 +13,10 @@ ROOT, IMAGES = DOCS.parent, DOCS / "images"
 
 
 def gallery() -> str:
-    parts = ["# Gallery", "The bundled models. Any command takes these names. `make gallery` writes this page."]
+    parts = [
+        "# Gallery",
+        "The bundled models. Any command takes these names. `make gallery` writes this page.",
+    ]
     for name, title in fg.models().items():
         about = yaml.safe_load((ROOT / "model_specs" / f"{name}.yaml").read_text("utf-8")).get("description")
         parts += [

@@ -17,7 +17,8 @@ from scipy.sparse import linalg
 from flowgraph import progress
 from flowgraph.arrays import EPSILON, Array
 
-GOAL = 2e-9
+#: Of the 1e-8 promised, this leaves some for combining solutions.
+GOAL = 8e-9
 _ROUNDS, _ITERATIONS, _FLOOR = 10, 600, 1e-280
 
 
@@ -37,6 +38,35 @@ class Visits:
         size = np.abs(reward)
         slack = 0 if self.spread is None else (self.spread * size).max(initial=0)
         return (self.x * reward).sum(axis=0), self.relative * (self.x * size).sum(axis=0) + slack
+
+
+def _bicgstab(apply: Callable[[Array], Array], wanted: Array, tolerance: float) -> tuple[Array, bool]:
+    """Van der Vorst's method, with a random shadow vector.
+
+    scipy's takes the first residual for that. Here it sits on a few states, and the iteration then
+    nearly breaks down and takes three times the steps.
+    """
+    shadow = np.random.default_rng(0).random(len(wanted))
+    x, residual, direction = np.zeros(len(wanted)), wanted.copy(), wanted.copy()
+    overlap, goal = shadow @ residual, tolerance**2 * (wanted @ wanted)
+    for _ in range(_ITERATIONS):
+        image = apply(direction)
+        step = overlap / (shadow @ image)
+        x += step * direction
+        residual -= step * image
+        if not residual @ residual > goal:
+            break
+        turned = apply(residual)
+        damping = (turned @ residual) / (turned @ turned)
+        x += damping * residual
+        residual -= damping * turned
+        before, overlap = overlap, shadow @ residual
+        if not residual @ residual > goal:
+            break
+        direction -= damping * image
+        direction *= overlap / before * step / damping
+        direction += residual
+    return x, bool(residual @ residual <= goal)
 
 
 class Iteration:
@@ -76,11 +106,12 @@ class Iteration:
         start = first.solve(residual) / (1 if scale is None else scale)
         if not (size := np.abs(start).max()) > 0:
             return np.zeros(len(start))
-        operator = linalg.LinearOperator(self.jump.shape, apply, dtype=float)
+        start = start / size
         with np.errstate(all="ignore"):
-            y, failed = linalg.bicgstab(operator, start / size, rtol=tolerance, maxiter=_ITERATIONS)
-            if failed and not np.linalg.norm(start / size - apply(y)) < 1e-3 * np.linalg.norm(start / size):
-                y = linalg.gcrotmk(operator, start / size, rtol=tolerance, maxiter=20, m=20, k=8)[0]
+            y, converged = _bicgstab(apply, start, tolerance)
+            if not converged and not np.linalg.norm(start - apply(y)) < 1e-3 * np.linalg.norm(start):
+                operator = linalg.LinearOperator(self.jump.shape, apply, dtype=float)
+                y = linalg.gcrotmk(operator, start, rtol=tolerance, maxiter=20, m=20, k=8)[0]
         if not np.isfinite(y).all():
             raise NotConverged
         return np.asarray(second.solve(size * y * (1 if scale is None else scale), "T"))
@@ -109,12 +140,19 @@ class Iteration:
         if not inflow.any():
             return Visits(np.zeros((len(inflow), 1)), 0.0)
         y = self._correction(inflow, 1e-13)
-        x, slack = np.maximum(y, 0) / self.out, self._residual(inflow, y)[1].sum() / self.out
-        # The length of an excursion is a lower bound on `_longest`, and costs nothing.
-        if self._suffices(x, slack * y.sum() / inflow.sum(), wanted) and self._suffices(
-            x, slack * self._longest, wanted
-        ):
-            return Visits(x[:, None], 0.0, (slack * self._longest)[:, None])
+        for may_refine in (True, False):
+            residual, bound = self._residual(inflow, y)
+            x, slack = np.maximum(y, 0) / self.out, bound.sum() / self.out
+            least = slack * (1 - np.abs(residual).sum() / bound.sum())
+            # The length of an excursion is a lower bound on `_longest`, and costs nothing.
+            if not self._suffices(x, least * y.sum() / inflow.sum(), wanted):
+                break
+            if self._suffices(x, slack * self._longest, wanted):
+                return Visits(x[:, None], 0.0, (slack * self._longest)[:, None])
+            # The iteration's own residual drifts from the true one, which one more round removes.
+            if not (may_refine and self._suffices(x, 1.5 * least * self._longest, wanted)):
+                break
+            y = y + self._correction(residual, 1e-3)
         scale, tolerance = np.full(len(y), y.max()), 1e-11
         for _ in range(_ROUNDS):
             y = np.where(y > tolerance * scale, y, 0)
@@ -132,9 +170,7 @@ class Iteration:
             float((error / scale)[normal].max()),
             ((error[~normal].sum()) / self.out)[:, None],
         )
-        if not all(
-            e <= 4 * GOAL * t for c in wanted if c.any() for t, e in [result.total(np.abs(c)[:, None])]
-        ):
+        if not all(e <= GOAL * t for c in wanted if c.any() for t, e in [result.total(np.abs(c)[:, None])]):
             raise NotConverged
         return result
 
