@@ -34,7 +34,7 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\parindent}{0pt}\setlength{\parskip}{1ex}
 \allowdisplaybreaks
 %% Shrinks a formula only if it is wider than the page.
-\newcommand{\fit}[1]{\resizebox{\ifdim\width>0.78\linewidth 0.78\linewidth\else\width\fi}{!}%
+\newcommand{\fit}[1]{\resizebox{\ifdim\width>0.78\linewidth 0.78\linewidth\else\width\fi}{!}%%
   {$\displaystyle #1$}}
 \begin{document}
 """
