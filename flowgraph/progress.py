@@ -15,6 +15,14 @@ def advance(task: str, done: float, total: float | None = None) -> None:
 
 
 @contextmanager
+def within(task: str, done: float, total: float) -> Iterator[None]:
+    """Reports from inside one piece of a task only repeat how far that task is."""
+    outer = _listener.get()
+    with listening(outer and (lambda *_: outer(task, done, total))):
+        yield
+
+
+@contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
     token = _listener.set(listener)
     try:

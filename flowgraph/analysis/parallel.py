@@ -1,7 +1,7 @@
 """Running independent pieces of work here, or on any executor, with results in order."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
 from typing import Any, TypeVar
 
 from flowgraph import progress
@@ -16,7 +16,9 @@ def run_all(
     results: list[T] = []
     try:
         for number, arguments in enumerate(calls):
-            with progress.listening(None):
+            while futures and not wait([futures[number]], timeout=0.5).done:
+                progress.advance(task, number, len(calls))
+            with progress.within(task, number, len(calls)):
                 results.append(futures[number].result() if futures else function(*arguments))
             progress.advance(task, len(results), len(calls))
     finally:

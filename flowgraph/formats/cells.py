@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 from flowgraph.errors import ModelError, excerpt, invalid
 
@@ -108,7 +109,10 @@ def read_xlsx(data: bytes, name: str) -> list[Row]:
                 place = f"{name}:{sheet.title}:{number}"
                 rows.append(
                     Row(
-                        [_text(*pair) for pair in zip(values[:MAX_COLUMNS], typed, strict=False)],
+                        [
+                            normalize("NFC", _text(*pair))
+                            for pair in zip(values[:MAX_COLUMNS], typed, strict=False)
+                        ],
                         place,
                         sheet.title,
                     )

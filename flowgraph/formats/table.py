@@ -1,6 +1,7 @@
 """A model as a table of transitions, with further tables below it or on further sheets."""
 
 import re
+import unicodedata
 import warnings
 from typing import Any
 
@@ -45,12 +46,12 @@ def _section_of(row: Row) -> tuple[str, list[str]] | None:
     for section, (key, *others) in list(COLUMNS.items())[1:]:
         on_sheet = heading(row.sheet).removesuffix("s") == key
         second = [*others, *(("law", "distribution", "definition") if section == "distributions" else ())]
-        if (
-            len(given) > 1
-            and (given[0] in (key, section) or (on_sheet and given[0] == "name"))
-            and set(given[1:]) & set(second)
-        ):
-            first = names.index(given[0])
+        titles = (key, section, *["name"] * on_sheet)
+        title = next((name for name in given if name in titles), None)
+        # In any other order, only known headers tell this row from one of data.
+        in_place = title and (given[0] == title or set(given) <= {title, *second, *_REMARKS})
+        if title and in_place and (set(given) - {title}) & set(second):
+            first = names.index(title)
             return section, [
                 key if i == first else "value" if name in second[len(others) :] else name
                 for i, name in enumerate(names)
@@ -112,8 +113,7 @@ def _record(section: str, columns: list[str], row: Row) -> Table:
             raise invalid(
                 row.place,
                 f"the comma in '{excerpt(row.cells[number - 1])},{excerpt(cell)}' may mark decimals, "
-                "thousands or "
-                "a new cell. Write a decimal point and no separator, as in 1.5 or 1000.",
+                "thousands or a new cell. Write a decimal point and no separator, as in 1.5 or 1000.",
             )
         if cell and column is None and not row.sheet:
             raise invalid(
@@ -210,11 +210,28 @@ def read(rows: list[Row], name: str) -> Description:
             state.place,
             f"no transition touches state '{excerpt(state)}'. Check its spelling, or list every state.",
         )
-    listed_all = set(filter(None, ends)) <= document["states"].keys()
+    declared = set(document["states"])
+    listed_all = set(filter(None, ends)) <= declared
     order = list(document["states"]) if listed_all else filter(None, ends)
     document["states"] = {state: document["states"].get(state) for state in order}
     document["initial"] = document["initial"] or ends[0]
+    _warn_of_slips(document["transitions"], declared, document["initial"])
     return digraph.read_open({**document.pop("settings"), **document}, name)
+
+
+def _warn_of_slips(edges: list[Table], declared: set[str], initial: Any) -> None:
+    """A table need not list its states, so a misspelt name would quietly be a new one."""
+    left, entered = ({edge[end]: edge.place for edge in edges if end in edge} for end in ("from", "to"))
+    starts = {initial} if isinstance(initial, str) else set(initial or ())
+    spellings: dict[str, list[str]] = {}
+    for state in left | entered:
+        spellings.setdefault(unicodedata.normalize("NFKC", state).casefold().strip(".,;*"), []).append(state)
+    for state, group in ((s, alike) for alike in spellings.values() for s in alike if s not in declared):
+        unreached = state not in entered and state not in starts
+        if unreached or (len(group) > 1 and state not in left):
+            other = next((f" Did you mean '{excerpt(s)}'?" for s in group if s != state), " Is it misspelt?")
+            cause, place = "leads to" if unreached else "leaves", left.get(state) or entered[state]
+            warnings.warn(f"{place}: no transition {cause} state '{excerpt(state)}'.{other}", stacklevel=2)
 
 
 def _add_measure(measures: Table, name: str, record: Table) -> None:

@@ -161,6 +161,14 @@ def _transition(description: Description, edge: Transition) -> None:
 def _measures(description: Description, variables: list[str], events: set[str]) -> None:
     earlier = list(SCALARS)
     for name, measure in description.measures.items():
+        if measure.expr and measure.kind == "formula":
+            later = measure.expr.names & description.measures.keys() - {
+                name,
+                *earlier,
+                *description.parameters,
+            }
+            if later:
+                raise invalid(measure.place, f"it uses the later measure '{min(later)}'. Move that above it.")
         if measure.expr:
             check_names(description, measure.expr, earlier if measure.kind == "formula" else variables)
         for state, value in measure.states.items():

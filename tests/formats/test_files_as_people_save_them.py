@@ -117,3 +117,35 @@ def test_a_workbook_with_further_sheets(tmp_path):
 def test_what_is_ambiguous_or_broken_is_named(tmp_path, name, text, message):
     with pytest.raises(fg.ModelError, match=message):
         load(tmp_path, name, text)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (
+            "ok,worn,1\nWorn,ok,1\nworn,down,1",
+            r"m.csv:3: no transition leads to state 'Worn'. Did you mean 'worn'",
+        ),
+        (
+            "ok,worn,1\nworn,ok.,1\nworn,down,1",
+            r"m.csv:3: no transition leaves state 'ok.'. Did you mean 'ok'",
+        ),
+        ("ok,worn,1\nwron,ok,1\nworn,down,1", r"m.csv:3: no transition leads to state 'wron'"),
+    ],
+    ids=range(3),
+)
+def test_a_misspelt_state_in_a_table_is_not_passed_over(tmp_path, rows, message):
+    with pytest.warns(UserWarning, match=message):
+        load(tmp_path, "m.csv", f"from,to,rate\n{rows}\n")
+
+
+def test_further_tables_with_their_columns_in_another_order(tmp_path):
+    text = "rate,to,from\nlam,down,ok\n\nup,state\nno,down\n\nvalue,parameter\n0.25,lam\n"
+    text += "\nstate,kind,measure\ndown,time_in,out\n"
+    found = load(tmp_path, "m.csv", text).solve()
+    assert (found.mttf, found.measures["out"]) == close((4, 1))
+
+
+def test_a_measure_that_comes_too_late_is_named(tmp_path):
+    with pytest.raises(fg.ModelError, match="later measure 'b'"):
+        load(tmp_path, "m.yaml", YAML + "measures: {a: 2*b, b: mttf}\n")
