@@ -19,7 +19,7 @@ from flowgraph.arrays import EPSILON, Array
 
 #: Of the 1e-8 promised, this leaves some for combining solutions.
 GOAL = 8e-9
-_ROUNDS, _ITERATIONS, _FLOOR = 10, 600, 1e-280
+_ROUNDS, _ITERATIONS, _SWEEPS, _FLOOR = 10, 600, 400, 1e-280
 
 
 class NotConverged(Exception):
@@ -121,6 +121,17 @@ class Iteration:
         residual = inflow + self.jump @ y - y
         return residual, np.abs(residual) + 4 * EPSILON * np.abs(y)
 
+    def _swept(self, inflow: Array, y: Array) -> Array:
+        """Sweeps never subtract. They go on until every component has its order of magnitude."""
+        for sweep in range(_SWEEPS):
+            before = y
+            y = self._upper.solve(inflow + self.below @ self._lower.solve(inflow + self.above @ y), "T")
+            self.steps += 1
+            progress.advance("Iterating", self.steps)
+            if sweep >= 9 and (y <= 1.05 * before + _FLOOR).all():
+                break
+        return y
+
     def _dominating(self, wanted: Array, apply: Callable[[Array], Array], adjoint: bool) -> Array:
         """A z with apply(z) >= wanted in every component."""
         z = np.zeros(len(wanted))
@@ -155,9 +166,7 @@ class Iteration:
             y = y + self._correction(residual, 1e-3)
         scale, tolerance = np.full(len(y), y.max()), 1e-11
         for _ in range(_ROUNDS):
-            y = np.where(y > tolerance * scale, y, 0)
-            for _ in range(10):
-                y = self._upper.solve(inflow + self.below @ self._lower.solve(inflow + self.above @ y), "T")
+            y = self._swept(inflow, np.where(y > tolerance * scale, y, 0))
             scale = np.maximum(y, _FLOOR)
             residual, bound = self._residual(inflow, y)
             if (worst := (bound / scale).max()) < 2e-14:
