@@ -13,7 +13,8 @@ MAX_TIMES = 100_000
 
 FIRST_PASSAGE = (*FIRST_PASSAGE_SCALARS, "failure_causes")
 LONG_RUN = (*LONG_RUN_SCALARS, "state_probabilities", "measures")
-FIRST_PASSAGE_CURVES = ("reliability", "unreliability", "density", "hazard")
+FROM_DENSITY = ("density", "hazard")
+FIRST_PASSAGE_CURVES = ("reliability", "unreliability", *FROM_DENSITY)
 MISSION_CURVES = ("point_availability", "interval_availability", "expected_failures", "accumulated")
 CURVES = FIRST_PASSAGE_CURVES + MISSION_CURVES
 

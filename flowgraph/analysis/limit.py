@@ -185,7 +185,7 @@ def _cold(found: Collector, model: Description, series: int, times: Array | None
                 raise
             tail = Curve(tail.values * np.nan, tail.errors)
     if times is not None:
-        _add_curves(found, times, solver.curves(False, times).named, series, tail)
+        _add_curves(found, times, solver.curves(False, times, with_density=True).named, series, tail)
     return "flow graph: " + solver.methods["first_passage"]
 
 

@@ -47,7 +47,8 @@ def probe(description: Description, results: Sequence[str]) -> list[tuple[Number
             if time is None:
                 found.append(solver.result(name))
                 continue
-            curve = solver.curves(name in keys.MISSION_CURVES, np.array([time])).named[name]
+            family = solver.curves(name in keys.MISSION_CURVES, np.array([time]), name in keys.FROM_DENSITY)
+            curve = family.named[name]
             if np.isnan(curve.values[0]):
                 raise Unsolvable(f"{name} could not be resolved at t = {time:g}.")
             found.append((float(curve.values[0]), float(curve.errors[0])))

@@ -184,8 +184,9 @@ class Solver:
         values, errors = (ByState(self.graph.name, states, array) for array in arrays)
         return values, errors
 
-    def curves(self, long_run: bool, times: Array) -> curves.Curves:
-        found = (curves.long_run if long_run else curves.first_passage)(*self.structure(long_run), times)
+    def curves(self, long_run: bool, times: Array, with_density: bool = False) -> curves.Curves:
+        given = (*self.structure(long_run), times)
+        found = curves.long_run(*given) if long_run else curves.first_passage(*given, with_density)
         self.methods["mission_curves" if long_run else "first_passage_curves"] = self.describe(
             long_run, found.method
         )
@@ -233,14 +234,15 @@ def _read_only(array: Array) -> Array:
 
 
 class _Job(Collector):
-    def __init__(self, solver: Solver, times: Array | None, measures: list[str]) -> None:
+    def __init__(self, solver: Solver, times: Array | None, measures: list[str], wanted: list[str]) -> None:
         super().__init__()
+        self.with_density = any(key in keys.FROM_DENSITY for key in wanted)
         self.solver, self.times, self.measures = solver, times, measures
 
     @cached_property
     def _first_curves(self) -> curves.Curves:
         assert self.times is not None
-        return self.solver.curves(False, self.times)
+        return self.solver.curves(False, self.times, self.with_density)
 
     @cached_property
     def _mission_curves(self) -> curves.Curves:
@@ -284,7 +286,7 @@ def solve(description: Description, at: Any, only: Iterable[str] | str | None, m
     spread = "ttf_std" in wanted or any(
         m.expr and "ttf_std" in m.expr.names for m in description.measures.values()
     )
-    job = _Job(Solver(Weigher(description), method, spread), times, measures)
+    job = _Job(Solver(Weigher(description), method, spread), times, measures, wanted)
     failed: dict[bool, str] = {}
     for key in wanted:
         family = key in keys.MISSION_CURVES

@@ -36,8 +36,8 @@ class Curves:
     method: str
 
 
-def first_passage(process: Process, top: Level | None, times: Array) -> Curves:
-    """`top` is None for a Markov chain."""
+def first_passage(process: Process, top: Level | None, times: Array, with_density: bool) -> Curves:
+    """`top` is None for a Markov chain. Beside a kink, the density is most of the work."""
     up = process.up.astype(float)
     rewards, counts = np.stack([up, 1 - up], axis=1), process.fails.astype(float)[:, None]
     if top is None:
@@ -49,7 +49,7 @@ def first_passage(process: Process, top: Level | None, times: Array) -> Curves:
         kernel = Kernel(process, top, sparse.csr_array(rewards), sparse.csr_array(counts))
 
         def floor(t: Array) -> Array:
-            return np.stack([1 + 0 * t, 1e-29 + 0 * t, 1e-2 / t], axis=1)
+            return np.stack([1 + 0 * t, 1e-29 + 0 * t, (1e-2 if with_density else np.inf) / t], axis=1)
 
         values, errors = inverted(kernel, kernel.gathered, floor, times)
         errors[:, 1:] += _early_error(kernel, times, values[:, 1:])

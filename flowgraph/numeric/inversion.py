@@ -141,7 +141,8 @@ def _converged(method: Method, floor: Array) -> Estimate:
 def _windowed(
     problem: Problem, times: Array, damping: float, terms: int, most: int
 ) -> Iterator[tuple[Array, Array, Array]]:
-    period = 4 * times[0]
+    # An irrational multiple, so that the alias at t + T does not land on a round fixed delay.
+    period = math.sqrt(17) * times[0]
     scale = 2 * np.exp(damping * times / period)[:, None] / period
     samples = problem.transform(np.array([damping / period + 0j])) / 2
     while True:

@@ -167,3 +167,9 @@ def test_a_dask_cluster_on_loopback(run):
                 run(*command).stdout
             )
         assert cluster.scheduler.n_tasks >= 4
+
+
+def test_a_sweep_of_the_hazard():
+    model = graph_model([("a", "down", {"after": "g"})], distributions={"g": "weibull(shape=2, scale=5)"})
+    found = model.sweep({"g.scale": [4, 5]}, only="hazard(3)")
+    assert found.results["hazard(3)"] == close([2 * 3 / 16, 2 * 3 / 25], 1e-8)
