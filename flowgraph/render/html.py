@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable
 from html import escape
+from itertools import accumulate
 from typing import Any
 
 from flowgraph.render.layout import Block, Equations, Heading, Table, blocks
 from flowgraph.render.text import formula_text, printable
 
-#: Longer formulas, and any after this many, are shown as text: typesetting them takes too long.
-_MAX_LENGTH, _MAX_TYPESET = 2500, 250
+#: Typesetting effort, in symbols at the top level: about a second for one equation, and ten for a section.
+_EQUATION_EFFORT, _SECTION_EFFORT = 4000, 40_000
 
 
 def safe(text: str) -> str:
@@ -21,7 +22,7 @@ def as_html(result: Any) -> str:
 
 
 def from_blocks(items: list[Block], route_ids: Callable[[tuple[str, ...]], str] | None = None) -> str:
-    parts, typeset = [], 0
+    parts, spare = [], _SECTION_EFFORT
     for block in items:
         if isinstance(block, Heading):
             parts.append(f"<h3>{safe(block.text)}</h3>")
@@ -40,26 +41,35 @@ def from_blocks(items: list[Block], route_ids: Callable[[tuple[str, ...]], str] 
                 route = block.routes[number] if block.routes else ()
                 hook = f' tabindex="0" data-route="{route_ids(route)}"' if route and route_ids else ""
                 way = f' <span class="way">{safe(" → ".join(route))}</span>' if route else ""
-                equation = _equation(left, right, (typeset := typeset + 1) <= _MAX_TYPESET)
+                equation, effort = _equation(left, right, min(spare, _EQUATION_EFFORT))
+                spare -= effort
                 parts.append(f'<div class="equation"{hook}>{equation}{way}</div>')
         else:
             parts.append(f"<p>{safe(block)}</p>")
     return "\n".join(parts)
 
 
-def _equation(left: Any, right: Any, typeset: bool) -> str:
+def _effort(line: str) -> int:
+    """ziamath lays a group out twice, so each level of nesting doubles the work."""
+    tokens = re.findall(r"\\[a-z]+|.", line)
+    steps = ((token in ("{", r"\left")) - (token in ("}", r"\right")) for token in tokens)
+    return sum(1 << max(depth, 0) for depth in accumulate(steps))
+
+
+def _equation(left: Any, right: Any, allowed: int) -> tuple[str, int]:
+    """Typeset, or as text if that would take more than the effort allowed; and the effort spent."""
     import ziamath
 
     from flowgraph.render import latex
 
     text = safe(f"{formula_text(left)} = {formula_text(right)}")
-    if not typeset or len(text) > _MAX_LENGTH:
-        return f"<code>{text}</code>"
     lines, head = latex.lines_of(right), ""
     if isinstance(left, str) and left not in latex.RESULT_SYMBOLS:
         head, lines[0] = f"{safe(left)} ", f"= {lines[0]}"
     else:
         lines[0] = f"{latex.left_side(left)} = {lines[0]}"
+    if (effort := sum(map(_effort, lines))) > allowed:
+        return f"<code>{text}</code>", 0
     pictures = (ziamath.Latex(line.replace(r"\mathit{", r"\mathrm{"), size=17).svg() for line in lines)
     styled = (
         re.sub(r"^<svg ", '<svg style="max-width:100%;height:auto;vertical-align:middle" ', svg).replace(
@@ -67,4 +77,4 @@ def _equation(left: Any, right: Any, typeset: bool) -> str:
         )
         for svg in pictures
     )
-    return f'<span role="img" aria-label="{text}">{head}{"<br>".join(styled)}</span>'
+    return f'<span role="img" aria-label="{text}">{head}{"<br>".join(styled)}</span>', effort

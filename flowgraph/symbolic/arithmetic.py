@@ -32,13 +32,22 @@ class Arithmetic:
         self.names = Names(taken)
         arguments = {_without_s(atom.args[0]) for expr in formulas for atom in expr.atoms(Transform)}
         divisors = {_without_s(p.base) for expr in formulas for p in expr.atoms(sp.Pow) if p.exp == -1}
-        self._sums: dict[Any, Any] = {}
+        roots = self._name_roots(formulas)
+        self._sums = dict(roots)
         named: dict[Any, Any] = {}
         for total in (*sorted(arguments, key=str), *sorted(divisors, key=str)):
             if total.is_Add and 3 <= tree_size(total) <= 200 and not total.has(s):
                 if (same := canonical(total)) not in named:
-                    named[same] = self.names.define(total, "Lambda", str(len(named) + 1))
+                    named[same] = self.names.define(total.xreplace(roots), "Lambda", str(len(named) + 1))
                 self._sums |= {total: named[same], total + s: named[same] + s}
+
+    def _name_roots(self, formulas: Collection[Any]) -> dict[Any, Any]:
+        """The square root in a cycle's eigenvalues comes back in every term."""
+        powers = {p for expr in formulas for p in expr.atoms(sp.Pow) if p.exp.is_Rational and p.exp.q == 2}
+        powers = {p for p in powers if p.base.is_Add and not p.has(s) and not p.has(sp.Dummy)}
+        bases = sorted({p.base for p in powers}, key=str)
+        names = {base: self.names.define(sp.sqrt(base), "w", str(i)) for i, base in enumerate(bases, 1)}
+        return {p: names[p.base] ** p.exp.p for p in powers}
 
     def lift(self, expr: Any, letter: str = "", index: str = "") -> Any:
         expr = sp.S(expr).xreplace(self._sums)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 import sympy as sp
+from sympy.core.cache import clear_cache
 
 from flowgraph.model.formulas import label, tree_size
 from flowgraph.results import Formula
@@ -70,18 +71,20 @@ def size(formula: Formula) -> int:
 def written_out(formula: Formula) -> Any:
     """One self-contained expression. Shared parts stay shared in memory."""
     values: dict[Any, Any] = {}
-    large = len(formula.parts) > 60
+    made: dict[tuple[Any, ...], Any] = {}
+    if large := len(formula.parts) > 60:
+        # sympy's cache compares with equal formulas made earlier, leaf by leaf: exponential work.
+        clear_cache()
 
     def fill(expr: Any) -> Any:
         if not expr.args:
-            return values.get(expr, expr)
+            return values.get(expr, made.setdefault((expr,), expr))
         args = [fill(arg) for arg in expr.args]
-        # Left unevaluated, a deep formula is not walked again for every level above it.
-        return (
-            expr.func(*args, evaluate=False)
-            if large and (expr.is_Add or expr.is_Mul or expr.is_Pow)
-            else expr.func(*args)
-        )
+        if (key := (expr.func, *map(id, args))) not in made:
+            # Left unevaluated, a deep formula is not walked again for every level above it.
+            plain = large and (expr.is_Add or expr.is_Mul or expr.is_Pow)
+            made[key] = expr.func(*args, evaluate=False) if plain else expr.func(*args)
+        return made[key]
 
     for name, expr in formula.parts:
         values[name] = fill(expr) if expr.free_symbols & values.keys() else expr

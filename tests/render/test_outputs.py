@@ -167,3 +167,13 @@ def test_results_plot_and_tabulate(tmp_path):
         assert len(result.to_pandas()) >= 2
         assert "<table" in result._repr_html_()
     assert results[0].to_pandas()["reliability"].tolist() == results[0].reliability.tolist()
+
+
+def test_a_deeply_nested_formula_is_shown_as_text():
+    nested = "a"
+    for _ in range(14):
+        nested = f"1/(a + {nested})"
+    model = graph_model([("up", "down", {"rate": f"exp({nested})"})], parameters={"a": 1})
+    shown = model.derive(only="mttf,failure_probability")._repr_html_()
+    assert "<code>mttf = " in shown
+    assert "<svg" in shown

@@ -1,3 +1,4 @@
+import itertools
 import math
 from fractions import Fraction
 
@@ -97,3 +98,28 @@ def test_what_stays_a_symbol():
 def test_a_formula_past_the_budget_points_to_solve():
     with pytest.raises(fg.Unsolvable, match="solve"):
         case("pools").derive({"N": 20, "limit": 30}, only="mttf")
+
+
+def test_deeply_nested_formulas_derived_twice_over():
+    """Equal nested formulas must never be compared leaf by leaf: that would not end."""
+    model = case("pools")
+    found = [model.derive(only="availability,unavailability,mean_up_time") for _ in range(2)][1]
+    values = {name: sp.Rational(text) for name, text in model.parameters.items()}
+    for name, expr in (*found.shown["unavailability"].parts, (None, found.shown["unavailability"].body)):
+        values[name] = expr.xreplace({x: values.get(x, values.get(x.name)) for x in expr.free_symbols})
+    # The pools are independent, and each is a birth and death chain.
+    pools = [[1, 2 * rate, 2 * rate**2] for rate in (0.010, 0.012, 0.014)]
+    weights = {
+        ks: math.prod(map(list.__getitem__, pools, ks)) for ks in itertools.product(range(3), repeat=3)
+    }
+    assert float(values[None]) == close(
+        sum(w for ks, w in weights.items() if sum(ks) >= 3) / sum(weights.values())
+    )
+
+
+def test_a_named_square_root_keeps_the_value():
+    model = fg.load("proof-test")
+    derived = model.derive(only="unavailability")
+    assert any(str(name).strip("_") == "w_1" for name, _ in derived.shown["unavailability"].parts)
+    values = {x: sp.Rational(model.parameters[x.name]) for x in derived.unavailability.free_symbols}
+    assert float(derived.unavailability.xreplace(values).evalf(30)) == close(model.solve().unavailability)
