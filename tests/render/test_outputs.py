@@ -175,5 +175,5 @@ def test_a_deeply_nested_formula_is_shown_as_text():
         nested = f"1/(a + {nested})"
     model = graph_model([("up", "down", {"rate": f"exp({nested})"})], parameters={"a": 1})
     shown = model.derive(only="mttf,failure_probability")._repr_html_()
-    assert "<code>mttf = " in shown
+    assert "<code>mu_0 = " in shown
     assert "<svg" in shown
