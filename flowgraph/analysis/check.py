@@ -19,7 +19,7 @@ from flowgraph.errors import ModelError, Unsolvable, invalid, unknown
 from flowgraph.model import graph as graphs
 from flowgraph.model import reading
 from flowgraph.model.description import SCALARS, Claim, Description
-from flowgraph.model.formulas import fraction, rational, s
+from flowgraph.model.formulas import fraction, rational, s, tree_size
 from flowgraph.model.validation import check_names
 from flowgraph.model.weights import Weigher
 from flowgraph.results import Check, Frozen, Verdict
@@ -29,6 +29,8 @@ from flowgraph.symbolic.weights import SymbolicWeigher
 
 TRIALS, _ATTEMPTS = 24, 400
 FORMULA_DIGITS, SOLVER_DIGITS = 40, 9
+#: sympy evaluates a formula leaf by leaf, so a longer one is tested through `solve`.
+_MAX_LEAVES = 20_000
 
 
 def check(description: Description, claims: Sequence[str] | str | None) -> Check:
@@ -110,10 +112,10 @@ def _judge(model: _Model, claim: Claim) -> Verdict:
         with suppress(Unsolvable, ZeroDivisionError):
             if is_zero((sides[0] - sides[1]).xreplace(dependents)):
                 return verdict
-    if derived is not None and derived.has(sp.Integral):
+    if derived is not None and (tree_size(derived) > _MAX_LEAVES or derived.has(sp.Integral)):
         derived = None
     if derived is None and claim.result == "transform":
-        raise Unsolvable("The transform has no formula to test against. Check mttf instead.")
+        raise Unsolvable("The transform has no formula short enough to test. Check mttf instead.")
     digits = SOLVER_DIGITS if derived is None else FORMULA_DIGITS
     worst: tuple[float, Verdict] = (0.0, replace(verdict, basis="tested", digits=digits))
     tested, reason = 0, "no valid values were found"

@@ -46,6 +46,7 @@ class Deriver:
         assert isinstance(self.graph.weigher, SymbolicWeigher)
         self.weigher, self.measures = self.graph.weigher, self.graph.description.measures
         self._built_in: dict[str, Formula] = {}
+        self._refused: dict[str, Unsolvable] = {}
         self._measured: dict[str, Formula] = {}
         self.is_prepared = False
 
@@ -62,17 +63,23 @@ class Deriver:
         return self.measure(name) if name in self.measures else self.built_in(name)
 
     def built_in(self, key: str) -> Formula:
-        if key not in self._built_in:
-            if key in LONG_RUN_SCALARS:
-                self.prepare([key], [])
-            else:
+        if key in self._refused:
+            raise self._refused[key]
+        if key not in self._built_in and key in LONG_RUN_SCALARS:
+            self.prepare([key], [])
+        elif key not in self._built_in:
+            try:
                 self._built_in[key] = self._first_passage(key)
+            except Unsolvable as reason:
+                self._refused[key] = reason
+                raise
         if key not in self._built_in:
             raise Unsolvable("In the long run the system neither fails nor recovers, so this has no value.")
         return self._built_in[key]
 
     def _first_passage(self, key: str) -> Formula:
         if key == "ttf_std":
+            self.built_in("mttf")  # If the mean is refused, there is no need to try.
             variance = self.first_passage.moments(2, variance=True)[0]
             return Formula(sp.Pow(variance.body, sp.S.Half), variance.parts)
         if key == "reliability":

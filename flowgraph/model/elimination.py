@@ -4,6 +4,7 @@ Taking out node k with self-loop q_kk adds q_ik q_kj / (1 - q_kk) to every branc
 """
 
 import heapq
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
@@ -70,3 +71,28 @@ def eliminate(
                 depth[neighbour] = max(depth[neighbour], depth[node] + 1)
                 heapq.heappush(heap, cost(neighbour))
     return steps
+
+
+def fill_exceeds(links: Iterable[tuple[Hashable, Hashable]], most: int) -> bool:
+    """Whether an elimination takes more than `most` products, found by a dry run."""
+    products = itertools.count()
+
+    class Blank:
+        def __add__(self, other: object) -> "Blank":
+            return self
+
+        __truediv__ = __add__
+
+        def __mul__(self, other: object) -> "Blank":
+            if next(products) >= most:
+                raise OverflowError
+            return self
+
+    rows: dict[Any, Row] = {}
+    for source, target in links:
+        rows.setdefault(source, {})[target] = Blank()
+    try:
+        eliminate(rows, list(rows), lambda *_: 1)
+    except OverflowError:
+        return True
+    return False

@@ -16,14 +16,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from flowgraph.model.elimination import Row, add_to
+from flowgraph.model.elimination import Row, add_to, fill_exceeds
 from flowgraph.model.process import NONE, closed_classes, reached_from
 from flowgraph.model.regeneration import Key
 from flowgraph.results import Formula
 from flowgraph.symbolic.arithmetic import Arithmetic, Work, carry_out
+from flowgraph.symbolic.field import TooLarge
 from flowgraph.symbolic.kernel import Spent, SymbolicKernel, Taken, gains_of
 from flowgraph.symbolic.series import taylor
 from flowgraph.symbolic.tidy import tidy
+
+MAX_PRODUCTS = 100_000
 
 Table = dict[Key, Row]
 
@@ -37,6 +40,11 @@ class Equations:
         place = {key: i for i, key in enumerate(self.points)}
         links = [(place[key], place[j]) for key, row in kernel.at_zero.items() for j in gains_of(row)]
         self.source, self.target = np.array(links, int).reshape(-1, 2).T
+        if fill_exceeds(links, MAX_PRODUCTS):
+            raise TooLarge(
+                f"Eliminating these {len(self.points):,} states passes the budget of {MAX_PRODUCTS:,} "
+                "products. Use solve."
+            )
 
     @cached_property
     def numbers(self) -> list[str]:

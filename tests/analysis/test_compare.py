@@ -106,3 +106,9 @@ def test_a_refutation_comes_with_values_that_solve_reproduces(claim):
     assert not verdict.holds
     assert model.solve(verdict.counter_example).mttf == close(float(verdict.model_value))
     assert verdict.model_value != verdict.claimed_value
+
+
+def test_a_claim_about_a_formula_too_long_to_walk_is_tested_by_numbers():
+    (verdict,) = case("pools").check("unavailability = lam1").verdicts
+    assert not verdict.holds
+    assert verdict.model_value == close(case("pools").solve(verdict.counter_example).unavailability)

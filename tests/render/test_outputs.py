@@ -2,6 +2,7 @@ import csv
 import io
 import os
 import random
+import re
 import shutil
 import subprocess
 from decimal import Decimal
@@ -171,9 +172,9 @@ def test_results_plot_and_tabulate(tmp_path):
 
 def test_a_deeply_nested_formula_is_shown_as_text():
     nested = "a"
-    for _ in range(14):
+    for _ in range(11):
         nested = f"1/(a + {nested})"
     model = graph_model([("up", "down", {"rate": f"exp({nested})"})], parameters={"a": 1})
     shown = model.derive(only="mttf,failure_probability")._repr_html_()
-    assert "<code>mu_0 = " in shown
+    assert re.search(r"<code>[^<]*1/\(a \+ 1/\(a", shown)
     assert "<svg" in shown

@@ -123,3 +123,8 @@ def test_a_named_square_root_keeps_the_value():
     assert any(str(name).strip("_") == "w_1" for name, _ in derived.shown["unavailability"].parts)
     values = {x: sp.Rational(model.parameters[x.name]) for x in derived.unavailability.free_symbols}
     assert float(derived.unavailability.xreplace(values).evalf(30)) == close(model.solve().unavailability)
+
+
+def test_a_graph_too_dense_to_eliminate_is_refused_before_any_algebra():
+    with pytest.raises(fg.Unsolvable, match=r"100,000 products. Use solve"):
+        case("pools").derive({"N": 9, "limit": 20}, only="mttf")
