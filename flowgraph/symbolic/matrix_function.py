@@ -31,6 +31,7 @@ class NoEigenvalues(Exception):
         self.keys = keys
 
 
+@lru_cache(maxsize=16_384)
 def _gap(first: Any, second: Any) -> Any:
     """The difference in the user's own terms, unless it simplifies a good deal."""
     plain = sp.Add(first, *(-term for term in sp.Add.make_args(second)))
@@ -49,6 +50,8 @@ def divided(distribution: str, nodes: tuple[Any, ...]) -> Any:
     if len(nodes) == 2 and len(counts) == 2:
         first, second = nodes if not _leans_negative(_gap(*nodes)) else nodes[::-1]
         return sp.Mul(-1, g(second) - g(first), 1 / _gap(first, second))
+    if len(counts) == len(nodes):
+        return sp.Add(*(sp.Mul(g(x), *(1 / _gap(x, other) for other in nodes if other != x)) for x in nodes))
     total = []
     for node, count in counts.items():
         # The Taylor series of 1 / prod(x - other) about this node.
