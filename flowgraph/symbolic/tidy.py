@@ -15,6 +15,8 @@ from flowgraph.symbolic.field import Field, Ratio
 
 #: Larger polynomials are left as they are.
 _MAX_TERMS = 60
+#: A longer numerator in rates alone gains nothing from being split in two.
+_MAX_SPLIT = 8
 
 
 def tidy(expr: Any) -> Any:
@@ -29,7 +31,9 @@ def shortest(ratio: Ratio) -> Any:
         return ratio.formula()
     forms = [_fraction(field, above, below)]
     # Means are often a simple first stay plus the rest, as in 1/lambda + ...
-    for factor, _ in [] if any(x.has(s) for x in field.generators) else below.factor()[1]:
+    is_mean = not any(x.has(s) for x in field.generators)
+    may_split = is_mean and (len(above) <= _MAX_SPLIT or any(map(_is_share, field.generators)))
+    for factor, _ in below.factor()[1] if may_split else ():
         whole, rest = divmod(above, factor)
         if whole != 0 and len(rest) <= len(above) and len(factor) > 1:
             forms.append(_fraction(field, whole, below / factor) + _fraction(field, rest, below))
