@@ -17,8 +17,7 @@ from scipy.sparse import linalg
 from flowgraph import progress
 from flowgraph.arrays import EPSILON, Array
 
-#: Of the 1e-8 promised, this leaves some for combining solutions.
-GOAL = 8e-9
+GOAL = 2e-9
 _ROUNDS, _ITERATIONS, _SWEEPS, _FLOOR = 10, 600, 400, 1e-280
 
 
@@ -151,19 +150,12 @@ class Iteration:
         if not inflow.any():
             return Visits(np.zeros((len(inflow), 1)), 0.0)
         y = self._correction(inflow, 1e-13)
-        for may_refine in (True, False):
-            residual, bound = self._residual(inflow, y)
-            x, slack = np.maximum(y, 0) / self.out, bound.sum() / self.out
-            least = slack * (1 - np.abs(residual).sum() / bound.sum())
-            # The length of an excursion is a lower bound on `_longest`, and costs nothing.
-            if not self._suffices(x, least * y.sum() / inflow.sum(), wanted):
-                break
-            if self._suffices(x, slack * self._longest, wanted):
-                return Visits(x[:, None], 0.0, (slack * self._longest)[:, None])
-            # The iteration's own residual drifts from the true one, which one more round removes.
-            if not (may_refine and self._suffices(x, 1.5 * least * self._longest, wanted)):
-                break
-            y = y + self._correction(residual, 1e-3)
+        x, slack = np.maximum(y, 0) / self.out, self._residual(inflow, y)[1].sum() / self.out
+        # The length of an excursion is a lower bound on `_longest`, and costs nothing.
+        if self._suffices(x, slack * y.sum() / inflow.sum(), wanted) and self._suffices(
+            x, slack * self._longest, wanted
+        ):
+            return Visits(x[:, None], 0.0, (slack * self._longest)[:, None])
         scale, tolerance = np.full(len(y), y.max()), 1e-11
         for _ in range(_ROUNDS):
             y = self._swept(inflow, np.where(y > tolerance * scale, y, 0))
@@ -179,7 +171,9 @@ class Iteration:
             float((error / scale)[normal].max()),
             ((error[~normal].sum()) / self.out)[:, None],
         )
-        if not all(e <= GOAL * t for c in wanted if c.any() for t, e in [result.total(np.abs(c)[:, None])]):
+        if not all(
+            e <= 4 * GOAL * t for c in wanted if c.any() for t, e in [result.total(np.abs(c)[:, None])]
+        ):
             raise NotConverged
         return result
 
