@@ -49,7 +49,7 @@ def _section_of(row: Row) -> tuple[str, list[str]] | None:
         titles = (key, section, *["name"] * on_sheet)
         title = next((name for name in given if name in titles), None)
         # In any other order, only known headers tell this row from one of data.
-        in_place = title and (given[0] == title or set(given) <= {title, *second, *_REMARKS})
+        in_place = given[:1] == [title] or set(given) <= {title, *second, *_REMARKS}
         if title and in_place and (set(given) - {title}) & set(second):
             first = names.index(title)
             return section, [

@@ -162,15 +162,12 @@ def _measures(description: Description, variables: list[str], events: set[str]) 
     earlier = list(SCALARS)
     for name, measure in description.measures.items():
         if measure.expr and measure.kind == "formula":
-            later = measure.expr.names & description.measures.keys() - {
-                name,
-                *earlier,
-                *description.parameters,
-            }
-            if later:
+            known = {name, *earlier, *description.parameters}
+            if later := (measure.expr.names & description.measures.keys()) - known:
                 raise invalid(measure.place, f"it uses the later measure '{min(later)}'. Move that above it.")
-        if measure.expr:
-            check_names(description, measure.expr, earlier if measure.kind == "formula" else variables)
+            check_names(description, measure.expr, earlier)
+        elif measure.expr:
+            check_names(description, measure.expr, variables)
         for state, value in measure.states.items():
             if description.states:
                 _state(description, state, measure.place)

@@ -25,6 +25,16 @@ def _without_s(expr: Any) -> Any:
     return expr - s if s in sp.Add.make_args(expr) else expr
 
 
+def _equations(gains: dict[Any, Row], inputs: Row) -> dict[Any, Row]:
+    """Rows to eliminate: the gains among the unknowns, and each input under None."""
+    rows: dict[Any, Row] = {
+        key: {j: gain for j, gain in row.items() if j in gains} for key, row in gains.items()
+    }
+    for key, value in inputs.items():
+        rows[key][None] = value
+    return rows
+
+
 class Arithmetic:
     """The named way. `lift` brings a formula in, and `name` marks a value worth a name."""
 
@@ -33,13 +43,13 @@ class Arithmetic:
         arguments = {_without_s(atom.args[0]) for expr in formulas for atom in expr.atoms(Transform)}
         divisors = {_without_s(p.base) for expr in formulas for p in expr.atoms(sp.Pow) if p.exp == -1}
         roots = self._name_roots(formulas)
-        self._sums = dict(roots)
+        self._short = dict(roots)
         named: dict[Any, Any] = {}
         for total in (*sorted(arguments, key=str), *sorted(divisors, key=str)):
             if total.is_Add and 3 <= tree_size(total) <= 200 and not total.has(s):
                 if (same := canonical(total)) not in named:
                     named[same] = self.names.define(total.xreplace(roots), "Lambda", str(len(named) + 1))
-                self._sums |= {total: named[same], total + s: named[same] + s}
+                self._short |= {total: named[same], total + s: named[same] + s}
 
     def _name_roots(self, formulas: Collection[Any]) -> dict[Any, Any]:
         """The square root in a cycle's eigenvalues comes back in every term."""
@@ -50,7 +60,7 @@ class Arithmetic:
         return {p: names[p.base] ** p.exp.p for p in powers}
 
     def lift(self, expr: Any, letter: str = "", index: str = "") -> Any:
-        expr = sp.S(expr).xreplace(self._sums)
+        expr = sp.S(expr).xreplace(self._short)
         return self.names.define(expr, letter, index, "(s)" * expr.has(s)) if letter else expr
 
     def name(self, value: Any, letter: str, index: str = "") -> Any:
@@ -73,11 +83,7 @@ class Arithmetic:
     ) -> Row:
         """The wanted entries of x, where x_i = inputs_i + the sum of gains_ij x_j; `name` names them."""
         wanted = [key for key in wanted if key in gains]
-        rows: dict[Any, Row] = {
-            key: {j: gain for j, gain in row.items() if j in gains} for key, row in gains.items()
-        }
-        for key, value in inputs.items():
-            rows[key][None] = value
+        rows = _equations(gains, inputs)
 
         def pivot(key: Any, row: Row) -> Any:
             return 1 - row[key] if key in row else 1
@@ -127,11 +133,7 @@ class LowestTerms(Arithmetic):
 
     def total(self, gains: dict[Any, Row], inputs: Row, starts: Row) -> Any:
         """The starts are eliminated too, in order of size: a chain unrolls from its simple end."""
-        rows: dict[Any, Row] = {
-            key: {j: gain for j, gain in row.items() if j in gains} for key, row in gains.items()
-        }
-        for key, value in inputs.items():
-            rows[key][None] = value
+        rows = _equations(gains, inputs)
         rows[START] = {key: weight for key, weight in starts.items() if key in gains}
         eliminate(
             rows,

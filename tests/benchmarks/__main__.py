@@ -19,18 +19,15 @@ def compare(case):
     met, agree = ours.finished and ours.megabytes <= (case.megabytes or float("inf")), True
     target = f"{case.ratio:.3g}" if case.ratio else "finish"
     target += f", {case.megabytes} MB" if case.megabytes else ""
-    peer = measure(case.peer, case.patience) if case.peer else None
-    if peer is None:
-        row += ["", "", "", "", target, ""]
-    else:
-        ratio, over = peer.seconds / ours.seconds, "" if peer.finished else ">"
-        met = met and ratio >= (case.ratio or 0)
-        gap = ""
-        if ours.finished and peer.finished and case.agreement:
-            agree = (found := difference(ours.answer, peer.answer)) <= case.agreement
-            gap = f"{found:.0e}"
-        memory = f"{peer.megabytes:.0f}" if peer.finished else ""
-        row += [case.peer_name, f"{over}{peer.seconds:.3g}", memory, f"{over}{ratio:.3g}", target, gap]
+    peer = measure(case.peer, case.patience)
+    ratio, over = peer.seconds / ours.seconds, "" if peer.finished else ">"
+    met = met and ratio >= (case.ratio or 0)
+    gap = ""
+    if ours.finished and peer.finished and case.agreement:
+        agree = (found := difference(ours.answer, peer.answer)) <= case.agreement
+        gap = f"{found:.0e}"
+    memory = f"{peer.megabytes:.0f}" if peer.finished else ""
+    row += [case.peer_name, f"{over}{peer.seconds:.3g}", memory, f"{over}{ratio:.3g}", target, gap]
     return [*row, "ANSWERS DIFFER" if not agree else "met" if met else "MISSED"], agree
 
 

@@ -20,8 +20,8 @@ class Case:
 
     name: str
     ours: object
-    peer_name: str = ""
-    peer: object = None
+    peer_name: str
+    peer: object
     ratio: float | None = None
     #: How closely the answers must agree, relative to the larger; None where they answer different questions.
     agreement: float | None = 1e-9
